@@ -1,0 +1,1 @@
+"""Monte Carlo spectra of stellar winds and supernova ejecta."""

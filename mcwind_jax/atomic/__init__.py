@@ -1,0 +1,1 @@
+"""Levels, lines and cross-sections: the built-in atoms and the readers."""

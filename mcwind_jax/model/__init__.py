@@ -1,0 +1,1 @@
+"""The outflow and its star: the paper's modGrid, velocity fields and the readers."""

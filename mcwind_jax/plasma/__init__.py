@@ -1,0 +1,1 @@
+"""Populations, rates and temperatures, and the tables that the kernel reads."""

@@ -1,0 +1,1 @@
+"""Spectra, images, files and plots."""

@@ -1,0 +1,1 @@
+"""Work blocks, threads, MPI, checkpoints and progress."""

@@ -1,0 +1,67 @@
+"""What a pass records. Each tally is a sum in units of one packet's luminosity.
+
+budget        [5]  launched, escaped, absorbed by the star, lost, work
+endings       [4]  packets that escaped, hit the star, were destroyed, passed the limit
+spectrum      [bins, 3]  Σw, Σw², packets; by rising wavelength
+origin        [bins, origins]  Σw by what last made the light (gas.py)
+line_light    [lines]  Σw that escapes within the bins, by the line that last emitted it
+angles        [inclinations, azimuths, bins, 3]  as spectrum, per cell of solid angle
+observers     [observers, bins, 3 or 9]  isotropic-equivalent ΣI, ΣI², packets, then ΣQ, ΣU,
+              ΣQ², ΣU², ΣIQ, ΣIU; a packet's contributions to a bin are summed before squaring
+images        [observers, image bins, y, x, 1 or 3]  ΣI, then ΣQ, ΣU
+field         [cells + 1, field bins, 4]  Σp, Σpν, Σp|n·∇v·n|, Σp², with p the comoving
+              luminosity times path length: J = Σp/(4πV)
+line_field    [cells + 1, lines]  Σ wβ/|n·∇v·n| over resonances, with w comoving: the mean of
+              β(n) I(n) over directions is that sum times c/(4πVν)
+"""
+
+from jax import Array
+
+from mcwind_jax.transport.pytree import pytree, static
+
+
+@pytree
+class Bins:
+    """Equal steps in wavelength (cm) or in its logarithm."""
+
+    shortest: float
+    longest: float
+    count: int = static()
+    logarithmic: bool = static()
+
+
+@pytree
+class Camera:
+    """A square image centred on the star.
+
+    +y is the projected z axis, which is also +Q. +x is y × (direction to the observer), to the
+    right as seen by the observer. +U lies 45° from +y towards −x: from north through east.
+    """
+
+    half_width: float
+    bins: Bins
+    pixels: int = static()
+
+
+@pytree
+class Estimators:
+    """The comoving radiation field per model cell."""
+
+    # Rising frequencies. A frequency's bin is the number of edges below it; none gives one bin.
+    field_edges: Array
+    lines: bool = static(default=False)
+
+
+@pytree
+class Detectors:
+    """Only budget, endings and spectrum are always recorded; what is off costs nothing."""
+
+    bins: Bins
+    # [observers, 2]: inclination from +z and azimuth from +x, in radians.
+    observers: Array | None = None
+    camera: Camera | None = None
+    estimators: Estimators | None = None
+    # gas.origin_count(ions) records origin and line_light.
+    origins: int = static(default=0)
+    # Equal steps in cos(inclination) from +z to −z, and in azimuth from 0 to 2π.
+    angle_bins: tuple[int, int] | None = static(default=None)

@@ -1,0 +1,37 @@
+"""What the kernel asks of a grid."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from jax import Array
+
+from mcwind_jax.transport.flow import Flow
+from mcwind_jax.transport.vector import Vector
+
+
+class CellFinder(Protocol):
+    """A pytree. Both methods stay in bounds for any finite position."""
+
+    def cell(self, position: Vector) -> Array:
+        """The model cell at a point, as int32; the number of model cells stands for vacuum."""
+        ...
+
+    def wall(self, position: Vector, direction: Vector) -> Array:
+        """The distance, at least 0 and maybe inf, to the wall of the grid cell at a point."""
+        ...
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Packets fly between two exact spheres: the star and the model's outer edge."""
+
+    finder: CellFinder
+    flow: Flow
+    star_radius: float
+    outer_radius: float
+    # Per model cell, bounds on the radii at which the finder returns it; (inf, −inf) if never.
+    nearest: np.ndarray
+    farthest: np.ndarray
+    # The edges of a 1D model's shells, where the velocity may have a kink; else empty.
+    shell_edges: np.ndarray

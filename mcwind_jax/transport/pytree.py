@@ -1,0 +1,41 @@
+"""Typed containers that pass through jit. Importing this turns float64 on."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+from jax import Array
+
+jax.config.update("jax_enable_x64", True)
+
+T = TypeVar("T")
+
+
+def static(**options: Any) -> Any:
+    """A field that is compiled in: a new value compiles a new kernel."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+def pytree(cls: type[T]) -> type[T]:
+    """A frozen dataclass whose other fields are arguments of the kernel."""
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
+
+
+def take(table: Any, *index: Any) -> Array:
+    """table[index] with no bounds check. Every lane, masked or not, must be in bounds."""
+    return (
+        jax.numpy.asarray(table)
+        .at[index]
+        .get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
+
+
+def select(mask: Array, chosen: T, other: T) -> T:
+    """`chosen` in the lanes of the mask and `other` in the rest, for whole pytrees."""
+    return jax.tree.map(lambda a, b: a if a is b else jax.numpy.where(mask, a, b), chosen, other)
+
+
+def once(value: T) -> T:
+    """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
+    return jax.lax.optimization_barrier(value)

@@ -1,0 +1,56 @@
+"""Counter-based random numbers: a function of seed, iteration, packet and draw count alone.
+
+The mixing function is that of SplitMix64 (Steele, Lea & Flood 2014; Stafford's variant 13).
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.transport.pytree import once
+
+_GOLDEN = 0x9E3779B97F4A7C15
+_ONE_AS_BITS = np.uint64(0x3FF0000000000000)
+
+
+def _mix(bits: Array) -> Array:
+    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> 31)
+
+
+def run_key(seed: int, iteration: int) -> np.uint64:
+    return np.random.SeedSequence([seed, iteration]).generate_state(1, np.uint64)[0]
+
+
+def packet_stream(key: Array, packet_number: Array) -> Array:
+    """Where a packet's stream starts."""
+    return _mix(_mix(packet_number.astype(jnp.uint64) * np.uint64(_GOLDEN) + key) ^ key)
+
+
+class Draws:
+    """Hands out the next uniform numbers in (0, 1) of each lane's stream while a step is traced.
+
+    Inside a traced loop, carry `stream` and make a new Draws from it.
+    """
+
+    def __init__(self, stream: Array) -> None:
+        self._start = stream
+        self._count = 0
+
+    @property
+    def stream(self) -> Array:
+        """The stream after the draws so far."""
+        return self._start + np.uint64(self._count * _GOLDEN % 2**64)
+
+    def __call__(self) -> Array:
+        self._count += 1
+        mantissa = _mix(self.stream) >> 12
+        one_to_two = jax.lax.bitcast_convert_type(mantissa | _ONE_AS_BITS, jnp.float64)
+        return once(one_to_two - (1 - 2.0**-53))
+
+    def split(self) -> Array:
+        """The start of an independent stream."""
+        self._count += 1
+        return once(_mix(_mix(self.stream)))
