@@ -1,0 +1,11 @@
+_target_: mcwind_jax.model.star.Star
+temperature: null
+luminosity: null
+radius: null
+frame: rest
+limb_darkening: 0.0
+band: null
+spectrum: null
+spectrum_column: null
+spectrum_units: null
+spectrum_quantity: null
