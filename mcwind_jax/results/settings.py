@@ -1,0 +1,277 @@
+"""What a run records, and how it is shown."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcwind_jax import limits
+from mcwind_jax.constants import ANGSTROM, C_LIGHT
+from mcwind_jax.errors import InputError
+from mcwind_jax.parameters import Settings, parameter
+from mcwind_jax.storable import storable
+
+if TYPE_CHECKING:
+    from mcwind_jax.atomic.data import AtomicData
+    from mcwind_jax.model.model import Model
+    from mcwind_jax.transport.detectors import Bins, Camera, Detectors
+    from mcwind_jax.transport.settings import Transport
+
+# Every observer has files of its own; angle bins serve for more directions.
+MOST_OBSERVERS = 1000
+# Narrower bins than this share of their wavelength are lost to rounding.
+FINEST_STEP = 1e-12
+
+
+def _check_bins(section: str, shortest: float, longest: float, count: int) -> None:
+    if shortest >= longest:
+        raise InputError(
+            f"{section}.min, {shortest:g} Å, is not below {section}.max, {longest:g} Å. "
+            "Give the shorter wavelength as min."
+        )
+    if np.log(longest / shortest) / count < FINEST_STEP:
+        raise InputError(f"{section}.bins: the bins are too narrow. Give fewer, or a wider range.")
+
+
+@storable("spectrum")
+@dataclass(frozen=True, kw_only=True)
+class Spectrum(Settings):
+    """The wavelength bins of every spectrum of a run."""
+
+    section = "spectrum"
+
+    min: float = parameter(500.0, "Shortest wavelength, in vacuum.", unit="Angstrom", above=0)
+    max: float = parameter(20000.0, "Longest wavelength, in vacuum.", unit="Angstrom", above=0)
+    bins: int = parameter(1000, "Number of bins.", minimum=1, maximum=limits.SPECTRUM_BINS)
+    scale: str = parameter(
+        "log", "Equal steps in wavelength, or in its logarithm.", choices=("log", "linear")
+    )
+    focus: bool = parameter(
+        False, "The last pass makes only light that can land between min and max."
+    )
+    origins: bool = parameter(
+        True, "Split the spectrum by the last interaction, and list the strongest lines."
+    )
+    inclinations: int = parameter(
+        1, "Angle bins of escaping packets: equal steps in cos(inclination).", minimum=1
+    )
+    azimuths: int = parameter(1, "Angle bins of escaping packets: steps in azimuth.", minimum=1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_bins(self.section, self.min, self.max, self.bins)
+
+    @property
+    def angle_bins(self) -> tuple[int, int] | None:
+        counts = (self.inclinations, self.azimuths)
+        return None if counts == (1, 1) else counts
+
+    def edges(self) -> np.ndarray:
+        """In Å, rising."""
+        spacing = np.geomspace if self.scale == "log" else np.linspace
+        return spacing(self.min, self.max, self.bins + 1)
+
+
+@storable("observer")
+@dataclass(frozen=True, kw_only=True)
+class Observer(Settings):
+    """A direction from which the model is seen."""
+
+    section = "observers"
+
+    inclination: float = parameter(90.0, "Angle from +z.", unit="deg", minimum=0, maximum=180)
+    azimuth: float = parameter(
+        0.0, "Angle from +x towards +y.", unit="deg", minimum=-360, maximum=360
+    )
+
+
+@storable("image")
+@dataclass(frozen=True, kw_only=True)
+class Image(Settings):
+    """An image in a band, or a cube over wavelength or velocity, for every observer."""
+
+    section = "image"
+
+    pixels: int = parameter(0, "Pixels along each side; 0 makes no image.", minimum=0)
+    half_width: float | None = parameter(
+        None, "From the star to the image's edge; by default the model's outer radius.",
+        unit="cm", above=0,
+    )  # fmt: skip
+    min: float | None = parameter(
+        None, "Shortest wavelength; by default spectrum.min.", unit="Angstrom", above=0
+    )
+    max: float | None = parameter(
+        None, "Longest wavelength; by default spectrum.max.", unit="Angstrom", above=0
+    )
+    bins: int = parameter(1, "Planes of the cube, in equal steps; 1 is an image.", minimum=1)
+    line: float | None = parameter(
+        None, "Rest wavelength in vacuum; makes the cube's third axis a velocity.",
+        unit="Angstrom", above=0,
+    )  # fmt: skip
+    velocity: float | None = parameter(
+        None, "With line, instead of min and max: the cube spans ± this velocity.",
+        unit="cm/s", above=0,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.velocity is not None:
+            if self.line is None or self.min is not None or self.max is not None:
+                raise InputError("image.velocity needs image.line, and no image.min or image.max.")
+            if self.velocity >= C_LIGHT:
+                raise InputError("image.velocity is not below c. Give it as, say, 2500km/s.")
+        wanted = (self.half_width, self.min, self.max, self.line)
+        if self.pixels == 0 and (self.bins > 1 or any(key is not None for key in wanted)):
+            raise InputError("image.pixels is 0, so no image would be made. Give image.pixels=128.")
+
+    def band(self, spectrum: Spectrum) -> tuple[float, float]:
+        """The shortest and longest wavelength, in Å."""
+        if self.line is not None and self.velocity is not None:
+            shift = self.line * self.velocity / C_LIGHT
+            return self.line - shift, self.line + shift
+        return self.min or spectrum.min, self.max or spectrum.max
+
+
+@storable("telescope")
+@dataclass(frozen=True, kw_only=True)
+class Telescope(Settings):
+    """How the spectra would be observed. None of this changes the transport."""
+
+    section = "telescope"
+
+    distance: float | None = parameter(
+        None, "Turns luminosity into flux; write it as 1.2kpc.", unit="cm", above=0
+    )
+    radial_velocity: float = parameter(
+        0.0, "Of the whole object; positive away from us.", unit="cm/s"
+    )
+    resolving_power: float | None = parameter(
+        None, "λ/FWHM of a Gaussian instrument profile.", minimum=1
+    )
+    fwhm: float | None = parameter(
+        None, "Instead of resolving_power: a profile of fixed width.", unit="Angstrom", above=0
+    )
+    air: bool = parameter(
+        False, "Wavelengths above 2000 Å are in air: in the output, the keys below and the data."
+    )
+    continuum: tuple[tuple[float, float], ...] = parameter(
+        (), "Normalise by a fit to these windows, as [[6480,6500],[6630,6650]].",
+        unit="Angstrom", above=0,
+    )  # fmt: skip
+    continuum_degree: int = parameter(1, "Degree of that polynomial.", minimum=0, maximum=9)
+    equivalent_widths: tuple[tuple[float, float], ...] = parameter(
+        (), "Ranges to measure, as [[6510,6620]]; needs continuum.", unit="Angstrom", above=0
+    )
+    line: float | None = parameter(
+        None, "Adds a velocity axis about this wavelength.", unit="Angstrom", above=0
+    )
+    observed: Path | None = parameter(None, "An observed spectrum to plot over: text or FITS.")
+    observed_wavelength_unit: str | None = parameter(
+        None, "For a file that states none; by default Angstrom."
+    )
+    observed_flux_unit: str | None = parameter(
+        None, "For a file that states none; by default erg/(s cm2 Angstrom)."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resolving_power is not None and self.fwhm is not None:
+            raise InputError("telescope.resolving_power and telescope.fwhm are both set. Give one.")
+        if abs(self.radial_velocity) >= C_LIGHT:
+            raise InputError("telescope.radial_velocity is not below c. Give it as, say, 30km/s.")
+        if self.equivalent_widths and not self.continuum:
+            raise InputError(
+                "telescope.equivalent_widths needs a continuum. Give windows on both sides of "
+                "the line, as telescope.continuum=[[6480,6500],[6630,6650]]."
+            )
+
+
+@storable("recording")
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """All that the last pass of a run records."""
+
+    spectrum: Spectrum = field(default_factory=Spectrum)
+    observers: tuple[Observer, ...] = ()
+    image: Image = field(default_factory=Image)
+    telescope: Telescope = field(default_factory=Telescope)
+
+    def __post_init__(self) -> None:
+        # Observers may come as mappings, straight from a config.
+        object.__setattr__(self, "observers", _Observers(observers=self.observers or ()).observers)
+        limits.check_limit(
+            "observers", len(self.observers), MOST_OBSERVERS,
+            "For many directions use spectrum.inclinations and spectrum.azimuths.",
+        )  # fmt: skip
+        if self.image.pixels:
+            self._check_image()
+        self._check_size(origins=0, polarised=False)
+
+    def detectors(self, model: "Model", atoms: "AtomicData", transport: "Transport") -> "Detectors":
+        from mcwind_jax.transport.detectors import Detectors
+        from mcwind_jax.transport.gas import origin_count
+
+        spectrum = self.spectrum
+        origins = origin_count(len(atoms.ions.charge)) if spectrum.origins else 0
+        self._check_size(origins, transport.polarisation)
+        angles = [(observer.inclination, observer.azimuth) for observer in self.observers]
+        return Detectors(
+            bins=_bins(spectrum.min, spectrum.max, spectrum.bins, spectrum.scale == "log"),
+            observers=np.radians(angles) if angles else None,
+            camera=self._camera(model) if self.image.pixels else None,
+            origins=origins,
+            angle_bins=spectrum.angle_bins,
+        )
+
+    def half_width(self, model: "Model") -> float:
+        """Of the images, in cm."""
+        return float(self.image.half_width or model.r_max)
+
+    def _camera(self, model: "Model") -> "Camera":
+        from mcwind_jax.transport.detectors import Camera
+
+        bins = _bins(*self.image.band(self.spectrum), self.image.bins, logarithmic=False)
+        return Camera(half_width=self.half_width(model), bins=bins, pixels=self.image.pixels)
+
+    def _check_image(self) -> None:
+        if not self.observers:
+            raise InputError(
+                "image.pixels needs an observer. Add 'observers=[{inclination:60,azimuth:0}]'."
+            )
+        shortest, longest = self.image.band(self.spectrum)
+        _check_bins("image", shortest, longest, self.image.bins)
+        if self.spectrum.focus and (shortest < self.spectrum.min or longest > self.spectrum.max):
+            raise InputError(
+                f"image: its band, {shortest:g} to {longest:g} Å, reaches outside the range that "
+                "spectrum.focus makes. Widen spectrum.min and spectrum.max, or narrow the band."
+            )
+
+    def _check_size(self, origins: int, polarised: bool) -> None:
+        bins, image, observers = self.spectrum.bins, self.image, len(self.observers)
+        directions = self.spectrum.inclinations * self.spectrum.azimuths
+        sizes = {
+            "image.pixels, image.bins or the number of observers": (
+                observers * image.bins * image.pixels**2 * (3 if polarised else 1)
+            ),
+            "spectrum.inclinations, spectrum.azimuths or spectrum.bins": directions * bins * 3,
+            "spectrum.bins or the number of observers": observers * bins * (9 if polarised else 3),
+            "spectrum.bins, or set spectrum.origins=false": origins * bins,
+        }
+        limits.check_limit(
+            "Numbers to record in spectra and images",
+            min(sum(sizes.values()), 1e300),
+            limits.TALLY_VALUES,
+            f"Lower {max(sizes, key=sizes.__getitem__)}.",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Observers(Settings):
+    observers: tuple[Observer, ...] = parameter((), "Directions to make spectra for.")
+
+
+def _bins(shortest: float, longest: float, count: int, logarithmic: bool) -> "Bins":
+    from mcwind_jax.transport.detectors import Bins
+
+    return Bins(shortest * ANGSTROM, longest * ANGSTROM, count, logarithmic)
