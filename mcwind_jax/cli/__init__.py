@@ -1,0 +1,1 @@
+"""The command line: Hydra composes a config, and these modules turn it into a run."""

@@ -1,0 +1,1 @@
+"""run.zarr, which is both the checkpoint and the result of a run."""
