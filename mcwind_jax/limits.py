@@ -12,6 +12,8 @@ TABLE_BYTES = 16 * 2**30
 FILE_BYTES = 4 * 2**30
 YAML_BYTES = 2**20
 YAML_DEPTH = 32
+YAML_VALUES = 100_000
+TEXT_LINES = 2 * MODEL_CELLS + 1000
 
 
 def check_limit(what: str, size: float, limit: float, remedy: str) -> None:

@@ -1,0 +1,315 @@
+"""The one reader of text tables: CSV, ECSV and columns of numbers, as people save them."""
+
+import logging
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcwind_jax import limits
+from mcwind_jax.errors import InputError
+from mcwind_jax.files.labels import conversion, split_label
+from mcwind_jax.files.layout import Layout, find_layout, is_data, split_fields
+from mcwind_jax.files.numbers import is_number, respell, to_floats
+from mcwind_jax.files.safe_yaml import parse_yaml
+from mcwind_jax.files.text import read_text
+
+logger = logging.getLogger(__name__)
+
+_REMARK = re.compile(r'[ \t][#!](?![A-Z/0]+[!?]|N/A)[^"\n]*$', re.M)
+_COMMA_NUMBER = re.compile(r"\d,\d")
+_TOTAL = re.compile(r"(^|[\s,;\"])(totals?|sum|mean|average)\b", re.I)
+
+
+class Table:
+    """Columns by name, in any letter case, or by position from 0.
+
+    `names` and `units` have one entry per column, empty where the file gives none. `rows` holds
+    each row's line number in the file, `preamble` the lines above the data, and `meta` the
+    metadata of an ECSV file.
+    """
+
+    def __init__(
+        self,
+        path: Path | str,
+        layout: Layout,
+        lines: list[str],
+        rows: np.ndarray,
+        preamble: Sequence[str],
+        meta: dict[str, Any],
+    ) -> None:
+        self.path = path
+        self.labels = layout.labels
+        self.names = tuple(split_label(label)[0] for label in layout.labels)
+        self.units = layout.units
+        self.rows = rows
+        self.preamble = tuple(preamble)
+        self.meta = meta
+        self._lines = lines
+        self._separator = layout.separator
+        self._values = self._read_quickly()
+        if not self._values:
+            _ = self._fields  # a row of the wrong length is refused now, whatever is asked later
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def has(self, name: str) -> bool:
+        return bool(self._matches(name))
+
+    def unit(self, column: str | int) -> str:
+        return self.units[self.index(column)]
+
+    def index(self, column: str | int) -> int:
+        if isinstance(column, int):
+            if 0 <= column < len(self.names):
+                return column
+            raise InputError(
+                f"{self.path} has {len(self.names)} columns, but at least {column + 1} are needed."
+            )
+        matches = self._matches(column)
+        if len(matches) > 1:
+            raise InputError(f"{self.path} has two columns named '{column}'. Rename or remove one.")
+        if not matches:
+            names = ", ".join(filter(None, self.names[:30]))
+            found = f"It has {names}" if names else "No header with one name per column was found"
+            raise InputError(f"{self.path} has no column '{column}'. {found}. Add or rename it.")
+        return matches[0]
+
+    def where(self, row: int, column: str | int) -> str:
+        """The place of a value, for a message."""
+        index = self.index(column)
+        return f"{self.path}, line {self.rows[row]}, column {self.names[index] or index + 1}"
+
+    def text(self, column: str | int) -> np.ndarray:
+        index = self.index(column)
+        values = self._values.get(index)
+        fields = values if values is not None and values.dtype == object else self._fields[:, index]
+        return np.strings.strip(fields.astype(str), " \t\x00")
+
+    def numbers(
+        self,
+        column: str | int,
+        unit: str | None = None,
+        *,
+        assume: str | None = None,
+        finite: bool = True,
+        empty: float | None = None,
+    ) -> np.ndarray:
+        """A column in `unit`, or as written if that is None.
+
+        A column that states no unit is in `assume`, by default `unit` itself. NaN and infinity
+        are refused if `finite`, and empty cells unless `empty` gives their value.
+        """
+        index = self.index(column)
+        values = self._values.get(index)
+        if values is None or values.dtype == object:
+            fields = self.text(index)
+            missing = (fields == "") & (empty is not None)
+            listed = np.where(missing, "0", fields).tolist()
+            self._refuse_ambiguous_marks(listed, index)
+            values = to_floats(listed, lambda row: self.where(row, index))
+        else:
+            missing = np.zeros(len(values), bool)
+        if finite:
+            for row in np.flatnonzero(~np.isfinite(values))[:1]:
+                raise InputError(
+                    f"{self.where(row, index)}: {values[row]} is not finite. Give a finite number."
+                )
+        given, factor = self.units[index] or assume, 1.0
+        if unit is not None and given:
+            factor = conversion(
+                given, unit, f"{self.path}, column {self.names[index] or index + 1}"
+            )
+        with np.errstate(over="ignore"):
+            return np.where(missing, empty or 0.0, values * factor)
+
+    def integers(self, column: str | int) -> np.ndarray:
+        values = self.numbers(column)
+        for row in np.flatnonzero((values != np.round(values)) | (np.abs(values) > 2**53))[:1]:
+            raise InputError(
+                f"{self.where(row, column)}: {values[row]:g} is not a whole number. Correct it."
+            )
+        return values.astype(np.int64)
+
+    def matrix(self) -> np.ndarray:
+        """Every value as written, [rows, columns], less empty columns at the end."""
+        width = len(self.names)
+        while not self.names[width - 1] and self.is_empty(width - 1):
+            width -= 1
+        return np.column_stack([self.numbers(index) for index in range(width)])
+
+    def is_empty(self, column: str | int) -> bool:
+        values = self._values.get(self.index(column))
+        return (values is None or values.dtype == object) and not any(self.text(column))
+
+    def _matches(self, name: str) -> list[int]:
+        return self._positions.get(name) or self._positions.get(f"\0{name.lower()}", [])
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        """The columns of each name: as written, and behind a zero in lower case."""
+        positions: dict[str, list[int]] = {}
+        for index, pair in enumerate(zip(self.names, self.labels, strict=True)):
+            for name in set(filter(None, pair)):
+                positions.setdefault(name, []).append(index)
+                positions.setdefault(f"\0{name.lower()}", []).append(index)
+        return positions
+
+    def _read_quickly(self) -> dict[int, np.ndarray]:
+        """Every column through numpy's parser; nothing if a row needs a closer look."""
+        first = split_fields(self._lines[0], self._separator)
+        if len(first) != len(self.names):
+            return {}
+        lines = self._lines
+        if all(map(is_number, first)) and (self._separator != "," or '"' not in lines[0]):
+            if self._separator != "," and any("," in line for line in lines):
+                if self._has_decimal_comma and "." not in self._body:
+                    lines = respell(self._body).split("\n")
+            elif re.search("[dD]", lines[0]):
+                lines = self._body.replace("D", "e").replace("d", "e").split("\n")
+        kinds = [(str(n), float if is_number(field) else object) for n, field in enumerate(first)]
+        try:
+            values = np.loadtxt(
+                lines, kinds, comments=None, delimiter=self._separator, quotechar='"', ndmin=1
+            )
+        except ValueError:
+            return {}
+        return {n: values[str(n)] for n in range(len(first))} if len(values) == len(lines) else {}
+
+    @cached_property
+    def _fields(self) -> np.ndarray:
+        width = len(self.names)
+        needed = max((n + 1 for n, label in enumerate(self.labels) if label), default=width)
+        fields = np.full((len(self), width), "", dtype=object)
+        for row, line in enumerate(self._lines):
+            values = split_fields(line, self._separator)
+            if len(values) < (needed if self._separator else width) or any(values[width:]):
+                raise InputError(
+                    f"{self.path}, line {self.rows[row]}: {len(values)} values, where the table "
+                    f"has {width} columns. Complete or correct the row, or put # before it."
+                )
+            fields[row, : len(values)] = values[:width]
+        return fields
+
+    @property
+    def _body(self) -> str:
+        return "\n".join(self._lines)
+
+    @cached_property
+    def _has_decimal_comma(self) -> bool:
+        """Whether some number has a comma that cannot be a thousands separator."""
+        return any(
+            is_number(field) and "," in field and not _may_be_grouped(field, ",")
+            for line in self._lines
+            if _COMMA_NUMBER.search(line) and (self._separator != "," or '"' in line)
+            for field in split_fields(line, self._separator)
+        )
+
+    def _refuse_ambiguous_marks(self, fields: Sequence[str], column: int) -> None:
+        """1,234 may be a thousand or about one; so may 1.234 in a table with decimal commas."""
+        mark = "." if self._has_decimal_comma else ","
+        for row, field in enumerate(fields):
+            if mark in field and _may_be_grouped(field, mark):
+                raise InputError(
+                    f"{self.where(row, column)}: in '{field}', the '{mark}' may be a decimal mark "
+                    "or a thousands separator. Write decimal points, and no thousands separators."
+                )
+
+
+def _may_be_grouped(field: str, mark: str) -> bool:
+    return field[-4:-3] == mark and bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", field))
+
+
+def read_table(path: Path | str, *, expect: Collection[str] = (), header: bool = True) -> Table:
+    """Read a table. `expect` holds names that tell its header from titles and comments.
+
+    A table without a header is read too, by position; `header=False` does not look for one.
+    """
+    return parse_table(read_text(path), path, expect=expect, header=header)
+
+
+def parse_table(
+    text: str,
+    path: Path | str,
+    first_line: int = 1,
+    *,
+    expect: Collection[str] = (),
+    header: bool = True,
+) -> Table:
+    """As `read_table`, for text that starts at line `first_line` of `path`."""
+    remedy = "Give a coarser or smaller table."
+    limits.check_limit(f"Lines in {path}", text.count("\n"), limits.TEXT_LINES, remedy)
+    lines = text.split("\n")
+    if "#" in text or "!" in text:
+        lines = [
+            _REMARK.sub("", line) if ("#" in line or "!" in line) and is_data(line) else line
+            for line in lines
+        ]
+    columns, meta = _ecsv_header(lines, path, first_line)
+    layout = find_layout(lines, path, first_line, [*expect, *columns], header)
+    if columns:
+        layout = _with_ecsv_units(layout, columns, path)
+    kept = [index for index in range(layout.start, len(lines)) if is_data(lines[index])]
+    data = [lines[index] for index in kept]
+    rows = np.array(kept) + first_line
+    if _TOTAL.search(data[-1]) and not _TOTAL.search(data[0]):
+        raise InputError(f"{path}, line {rows[-1]} holds totals, not data. Remove it.")
+    if meta.get("rows", len(data)) != len(data):
+        raise InputError(
+            f"{path} has {len(data)} rows, but its header says {meta['rows']}. If it was cut "
+            "short, copy it again; if you edited it, remove the header's line 'rows'."
+        )
+    if kept[-1] == len(lines) - 1:
+        _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}", "rows" in meta)
+    return Table(path, layout, data, rows, lines[: layout.start], meta)
+
+
+def _check_last_number(lines: list[str], separator: str | None, where: str, strict: bool) -> None:
+    """Text that stops without a line end may have lost the end of its last number."""
+    *earlier, last = (split_fields(line, separator)[-1].lstrip("+-") for line in lines[-30:])
+    shape, *shapes = (re.sub(r"\d", "0", field).replace("+", "-") for field in [last, *earlier])
+    is_fixed = len(set(shapes)) == 1 and len(shapes) > 1 and ".000" in shapes[0].replace(",", ".")
+    if strict or (is_fixed and shapes[0].startswith(shape) and shape != shapes[0]):
+        raise InputError(
+            f"{where}: the file seems cut short within '{last}'. Copy it again, or, if the number "
+            "is whole, add a line end after it."
+        )
+    if earlier and is_number(last) and len(last) < min(map(len, earlier)):
+        logger.warning("%s: the file stops at '%s' with no line end. Is it whole?", where, last)
+
+
+def _ecsv_header(
+    lines: Sequence[str], path: Path | str, first_line: int
+) -> tuple[dict[str, str], dict[str, Any]]:
+    """The unit of each column, and the metadata; both are empty unless the text is ECSV."""
+    if not re.match(r"#\s*%ECSV", lines[0]):
+        return {}, {}
+    end = next((n for n, line in enumerate(lines) if line.strip()[:1] not in "#"), len(lines))
+    text = "\n".join("" if line.startswith("##") else line[2:] for line in lines[1:end])
+    content = parse_yaml(text, path, first_line + 1, skip_tags=True)
+    try:
+        columns = {
+            str(entry["name"]): str(entry.get("unit") or "") for entry in content["datatype"]
+        }
+        return columns, dict(content.get("meta") or {})
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"{path}: the ECSV header does not list its columns under 'datatype'. Write it again."
+        ) from None
+
+
+def _with_ecsv_units(layout: Layout, columns: dict[str, str], path: Path | str) -> Layout:
+    units = {name.lower(): unit for name, unit in columns.items()}
+    if sorted(label.lower() for label in layout.labels if label) != sorted(map(str.lower, columns)):
+        raise InputError(
+            f"{path}: the column names differ from those in the ECSV header "
+            f"({', '.join(columns)}). Make them agree."
+        )
+    pairs = zip(layout.labels, layout.units, strict=True)
+    listed = [columns.get(label, units.get(label.lower())) or own for label, own in pairs]
+    return replace(layout, units=tuple(listed))

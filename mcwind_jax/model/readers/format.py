@@ -1,0 +1,77 @@
+"""What a reader of model files provides, and the keys that it may use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from mcwind_jax.parameters import Settings, parameter
+
+if TYPE_CHECKING:
+    from mcwind_jax.model.model import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Settings):
+    """What a file may leave unsaid."""
+
+    section: ClassVar[str] = "model"
+
+    time: float | None = parameter(
+        None,
+        "Time since explosion of a homologous model; by default the file's.",
+        unit="s",
+        above=0,
+    )
+    columns: dict[str, str | int] = parameter(
+        {},
+        "The file's name, or column number from 1, for each native column, as {r:radius,v:2}.",
+    )
+    units: dict[str, str] = parameter(
+        {},
+        "Unit of each native column that is not in cgs, as {r:Rsun,v:km/s}; 'dex(g/cm3)' is a log.",
+    )
+    unit_length: float | None = parameter(
+        None, "Code unit of length of a hydrodynamic snapshot.", unit="cm", above=0
+    )
+    unit_density: float | None = parameter(
+        None, "Code unit of density of a hydrodynamic snapshot.", unit="g/cm3", above=0
+    )
+    unit_velocity: float | None = parameter(
+        None, "Code unit of velocity of a hydrodynamic snapshot.", unit="cm/s", above=0
+    )
+    coordinates: str | None = parameter(
+        None,
+        "Coordinates of a snapshot or Sirocco table that does not state its own.",
+        choices=("cartesian", "cylindrical", "spherical"),
+    )
+    mean_molecular_weight: float = parameter(
+        0.6, "Mass per free particle in u, to turn a snapshot's pressure into temperature.", above=0
+    )
+    adiabatic_index: float | None = parameter(
+        None, "Ratio of specific heats, for a snapshot that holds energy and no pressure.", above=1
+    )
+    reference_radius: float | None = parameter(
+        None,
+        "The star's radius in a PoWR table, whose radii are in units of it.",
+        unit="cm",
+        above=0,
+    )
+    mass_loss_rate: float | None = parameter(
+        None, "Mass-loss rate that sets the density of an RVSIG_COL file.", unit="g/s", above=0
+    )
+
+
+@dataclass(frozen=True)
+class Format:
+    """`recognises` gets the path and the start of the file as text, and must not raise.
+
+    Of the formats that recognise a file, the one of highest `priority` reads it. `keys` names
+    the fields of `ReadOptions` that `read` uses; any other that the user sets is refused.
+    """
+
+    name: str
+    recognises: Callable[[Path, str], bool]
+    read: Callable[[Path, ReadOptions], "Model"]
+    keys: tuple[str, ...] = ("time",)
+    priority: int = 0
