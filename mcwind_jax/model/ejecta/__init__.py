@@ -1,0 +1,1 @@
+"""Supernova ejecta: homologous expansion, and radioactive decay."""
