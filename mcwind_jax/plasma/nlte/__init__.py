@@ -1,0 +1,1 @@
+"""Statistical equilibrium and thermal balance in the measured radiation field."""
