@@ -1,9 +1,13 @@
 """Atomic data as flat arrays in cgs. Indices count over the whole set, never within an ion."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mcwind_jax.atomic.ion import decay_per_gf
+from mcwind_jax.constants import ANGSTROM, C_LIGHT
+from mcwind_jax.elements import SYMBOLS, ion_name
 from mcwind_jax.storable import storable
 
 
@@ -86,3 +90,41 @@ class AtomicData:
     def ground_level(self) -> np.ndarray:
         """The index of each ion's ground level."""
         return np.searchsorted(self.levels.ion, np.arange(len(self.ions.charge)))
+
+    @property
+    def ion_names(self) -> list[str]:
+        """Such as He_II, for each ion."""
+        return list(map(ion_name, self.ions.atomic_number, self.ions.charge))
+
+    @property
+    def elements(self) -> list[str]:
+        """The symbols of the elements in the set, lightest first."""
+        return [SYMBOLS[z] for z in dict.fromkeys(self.ions.atomic_number)]
+
+    @property
+    def line_ion(self) -> np.ndarray:
+        return self.levels.ion[self.lines.lower]
+
+    @property
+    def line_wavelength(self) -> np.ndarray:
+        """In vacuum, in Å."""
+        return C_LIGHT / ANGSTROM / self.lines.frequency
+
+    @property
+    def einstein_a(self) -> np.ndarray:
+        """Each line's rate of spontaneous decay, in 1/s."""
+        lines, weight = self.lines, self.levels.weight
+        return (
+            decay_per_gf(lines.frequency) * lines.f_lu * weight[lines.lower] / weight[lines.upper]
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "elements": self.elements,
+            "ions": len(self.ions.charge),
+            "levels": len(self.levels.energy),
+            "lines": len(self.lines.frequency),
+            "cross_sections": len(self.cross_sections.level),
+            "collision_strengths": len(self.collisions.lower),
+        }

@@ -1,0 +1,9 @@
+_target_: mcwind_jax.atomic.source.Atoms
+max_n: 10
+resolve_l: false
+path: null
+format: auto
+builtin: false
+elements: null
+min_log_gf: null
+cross_sections: all

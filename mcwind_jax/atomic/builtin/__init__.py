@@ -1,0 +1,1 @@
+"""Atoms that are computed or quoted here, so that nothing has to be downloaded."""

@@ -1,0 +1,59 @@
+"""Choose among ions, lines and cross-sections."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcwind_jax.atomic.ion import Ion
+from mcwind_jax.atomic.ladder import ladder_ion
+
+
+def combine(sets: Sequence[Sequence[Ion]]) -> list[Ion]:
+    """Each ion from the first set that has more than its ground level, with no gap in charge."""
+    offers: dict[tuple[int, int], list[Ion]] = {}
+    for ions in sets:
+        for ion in ions:
+            offers.setdefault((ion.atomic_number, ion.charge), []).append(ion)
+    combined = []
+    for z in sorted({z for z, _ in offers}):
+        charges = [charge for number, charge in offers if number == z]
+        for charge in range(min(charges), max(charges) + 1):
+            ion = _best(offers[z, charge]) if charge in charges else ladder_ion(z, charge)
+            if charge < max(charges) and np.isinf(ion.ionisation_energy):
+                ion = replace(ion, ionisation_energy=ladder_ion(z, charge).ionisation_energy)
+            combined.append(ion)
+    return combined
+
+
+def _best(offers: Sequence[Ion]) -> Ion:
+    ion = min(offers, key=lambda offer: (offer.is_ground_only, np.isinf(offer.ionisation_energy)))
+    return replace(ion, zeta=ion.zeta or next((offer.zeta for offer in offers if offer.zeta), None))
+
+
+def without_weak_lines(ion: Ion, min_gf: float) -> Ion:
+    kept = ion.weight[ion.lower] * ion.f_lu >= min_gf
+    return replace(
+        ion,
+        metastable=ion.metastable_levels(),
+        lower=ion.lower[kept],
+        upper=ion.upper[kept],
+        frequency=ion.frequency[kept],
+        f_lu=ion.f_lu[kept],
+    )
+
+
+def limit_cross_sections(ions: Sequence[Ion], limits: Mapping[int, int]) -> list[Ion]:
+    """Keep `limits[z]` for element z: each ion's lowest, then each ion's second, and so on."""
+    ranked: dict[int, list[tuple[int, int, int]]] = {}
+    for ion in ions:
+        levels = sorted(ion.cross_sections, key=lambda level: (ion.energy[level], level))
+        ranked.setdefault(ion.atomic_number, []).extend(
+            (rank, ion.charge, level) for rank, level in enumerate(levels)
+        )
+    limited = []
+    for ion in ions:
+        kept = sorted(ranked[ion.atomic_number])[: limits.get(ion.atomic_number)]
+        tables = {level: ion.cross_sections[level] for _, q, level in kept if q == ion.charge}
+        limited.append(replace(ion, cross_sections=tables))
+    return limited
