@@ -186,9 +186,7 @@ def _find_header(
     candidates = []
     for index in above:
         labels = _split_header(lines[index], separator, typical)
-        if labels is None or 2 * _count_numbers([bare_unit(x) or "" for x in labels]) >= len(
-            labels
-        ):
+        if labels is None or 2 * _count_numbers([x.strip("()[]") for x in labels]) >= len(labels):
             continue
         hits = sum(split_label(label)[0].lower() in expected for label in labels)
         is_names = _unit_row(lines[index], separator, len(typical)) is None
