@@ -1,7 +1,9 @@
 """Dipole transitions of one electron outside a core of unit charge, in atomic units.
 
 An orbital with quantum defect δ is that of hydrogen with n − δ and l − δ for n and l (Simons
-1974, J. Chem. Phys. 60, 645). It has the measured energy, and is exact for δ = 0.
+1974, J. Chem. Phys. 60, 645). It has the measured energy, and is exact for δ = 0. For lines, whose
+strength arises far out, s and p orbitals take the Coulomb approximation instead (Bates & Damgaard
+1949, Phil. Trans. A 242, 101).
 """
 
 import math
@@ -12,11 +14,18 @@ import numpy as np
 _CROSS_SECTION_UNIT = 8.5597e-19
 _BOUND_STEP = 0.04
 _FREE_STEP = 0.01
+# Half the radius of He⁺.
+_CORE_RADIUS = 0.25
 
 
-def _root_radii(n: float, step: float) -> np.ndarray:
+def _outer_root(n: np.ndarray) -> np.ndarray:
+    """√r beyond which an orbital has died away."""
+    return np.sqrt(2 * n**2 + 30 * n)
+
+
+def _root_radii(n: np.ndarray, step: float) -> np.ndarray:
     """Even steps in √r, in which the nodes of an orbital are evenly spaced too."""
-    return np.arange(step, math.sqrt(2 * n**2 + 30 * n), step)
+    return np.arange(step, _outer_root(n).max() + 3 * step, step)
 
 
 def _bound_orbital(n: int, ell: int, defect: float, radius: np.ndarray) -> np.ndarray:
@@ -31,10 +40,32 @@ def _bound_orbital(n: int, ell: int, defect: float, radius: np.ndarray) -> np.nd
     return laguerre * np.exp((log_norm + (order + 1) * np.log(x) - x) / 2) / effective_n
 
 
+def _coulomb_orbitals(effective_n: np.ndarray, ell: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """r R(r) [orbital, radius] in a pure Coulomb field, integrated inwards by Numerov's method."""
+    x = root[:, None]
+    numerov = 1 + root[0] ** 2 * _wavenumber_squared(ell, -1 / effective_n**2, x) / 12
+    advance = 12 / numerov - 10
+    wave = np.zeros_like(numerov)
+    wave[np.searchsorted(root, _outer_root(effective_n)) - 3, np.arange(len(ell))] = 1.0
+    for i in range(len(root) - 2, 0, -1):
+        wave[i - 1] += advance[i] * wave[i] - wave[i + 1]
+    # The solution is singular at the nucleus, where the true orbital is small.
+    orbitals = np.where(x**2 > _CORE_RADIUS, wave / numerov * np.sqrt(x), 0.0)
+    return (orbitals / np.sqrt((orbitals**2 * 2 * x * root[0]).sum(axis=0))).T
+
+
+def _wavenumber_squared(ell: np.ndarray, energy: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """With x = √r, the function y = r R/√x obeys y″ = −q² y. The energy is in Rydberg."""
+    return 8 + 4 * energy * x**2 - (2 * ell + 0.5) * (2 * ell + 1.5) / x**2
+
+
 def oscillator_strengths(n: np.ndarray, ell: np.ndarray, defect: np.ndarray) -> np.ndarray:
     """f[i, j] of absorption from orbital i to orbital j; 0 where j is not above i."""
-    root = _root_radii(n.max(), _BOUND_STEP)
+    root = _root_radii(n, _BOUND_STEP)
     orbitals = np.array([_bound_orbital(*o, root**2) for o in zip(n, ell, defect, strict=True)])
+    penetrates = (ell < 2) & (defect != 0)
+    if penetrates.any():
+        orbitals[penetrates] = _coulomb_orbitals((n - defect)[penetrates], ell[penetrates], root)
     dipole = (orbitals * 2 * root**3 * _BOUND_STEP) @ orbitals.T
     binding = 1 / (n - defect) ** 2
     gap = np.maximum(binding[:, None] - binding, 0)
@@ -85,7 +116,7 @@ def defect_cross_sections(
 
     `free_defect[l, kinetic]` is the continuum's phase shift over π, for l up to max(ell) + 1.
     """
-    root = _root_radii(n.max(), _FREE_STEP)
+    root = _root_radii(n, _FREE_STEP)
     free_ell = np.arange(len(free_defect))
     free = _free_orbitals(free_ell[:, None] - free_defect, kinetic, root)
     bound = np.array([_bound_orbital(*o, root**2) for o in zip(n, ell, defect, strict=True)])
@@ -96,12 +127,9 @@ def defect_cross_sections(
 
 
 def _free_orbitals(ell: np.ndarray, kinetic: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """Coulomb waves [radius, l, kinetic] of amplitude 1/√k far out, by Numerov's method.
-
-    With x = √r, the function y = r R/√x obeys y″ = −q² y.
-    """
+    """Coulomb waves [radius, l, kinetic] of amplitude 1/√k far out, by Numerov's method."""
     step, x = root[0], root[:, None, None]
-    q2 = 8 + 4 * kinetic * x**2 - (2 * ell + 0.5) * (2 * ell + 1.5) / x**2
+    q2 = _wavenumber_squared(ell, kinetic, x)
     numerov = 1 + step**2 * q2 / 12
     # The first steps, where q² is singular, come from the power series in r.
     start = 10

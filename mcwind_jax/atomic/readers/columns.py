@@ -119,21 +119,19 @@ class IonSet:
         lower: np.ndarray,
         upper: np.ndarray,
         frequency: np.ndarray,
-        f: np.ndarray,
+        f_lu: np.ndarray,
+        skip_inverted: bool = False,
     ) -> None:
         table.require_range(frequency, _FREQUENCY, "the wavelength")
-        table.require_range(f, _OSCILLATOR_STRENGTH, "the oscillator strength")
-        misfit = np.zeros(len(f), bool)
-        for key, rows in table.by_ion(self.elements):
-            low, high = self._pair(table, key, rows, lower, upper)
+        table.require_range(f_lu, _OSCILLATOR_STRENGTH, "the oscillator strength")
+        misfit = np.zeros(len(f_lu), bool)
+        for key, listed in table.by_ion(self.elements):
+            self._require_levels(table, key, listed)
+            rows = listed[f_lu[listed] > 0]
+            rows, low, high = self._pairs(table, key, rows, (lower, upper), skip_inverted)
             gap = self.ions[key].energy[high] - self.ions[key].energy[low]
-            photon = H_PLANCK * frequency[rows]
-            misfit[rows] = abs(photon - gap) > 0.1 * gap + 0.05 * ELECTRON_VOLT
-            kept = f[rows] > 0
-            rows = rows[kept]
-            self.update(
-                key, lower=low[kept], upper=high[kept], frequency=frequency[rows], f_lu=f[rows]
-            )
+            misfit[rows] = abs(H_PLANCK * frequency[rows] - gap) > 0.1 * gap + 0.05 * ELECTRON_VOLT
+            self.update(key, lower=low, upper=high, frequency=frequency[rows], f_lu=f_lu[rows])
         if misfit.any():
             logger.warning(
                 "%s: the wavelength differs by over 10%% from that of the line's levels (%d such "
@@ -175,12 +173,13 @@ class IonSet:
         upper: np.ndarray,
         temperature: np.ndarray,
         strength: np.ndarray,
+        skip_inverted: bool = False,
     ) -> None:
         """`temperature` and `strength` have one value, or a row of values, in each row."""
         table.require_range(temperature, _TEMPERATURE, "the temperature")
         table.require_range(strength, (0.0, 1e15), "the collision strength")
-        for key, rows in table.by_ion(self.elements):
-            low, high = self._pair(table, key, rows, lower, upper)
+        for key, listed in table.by_ion(self.elements):
+            rows, low, high = self._pairs(table, key, listed, (lower, upper), skip_inverted)
             count = len(self.ions[key].energy)
             curves = {
                 divmod(pair, count): _curve(table, rows[members], temperature, strength)
@@ -195,6 +194,14 @@ class IonSet:
         for key, rows in table.by_ion(self.elements):
             if key in self.ions:
                 self.update(key, zeta=_curve(table, rows, temperature, zeta))
+
+    def look_up(self, table: Rows, label: np.ndarray, quantity: str) -> np.ndarray:
+        """The energy or weight of the level that each row names; 0 if its element is not wanted."""
+        values = np.zeros(len(label))
+        for key, rows in table.by_ion(self.elements):
+            position = self._positions(table, key, rows, label)
+            values[rows] = getattr(self.ions[key], quantity)[position]
+        return values
 
     def update(self, key: IonKey, **changes: Any) -> None:
         self.ions[key] = replace(self.ions[key], **changes)
@@ -211,7 +218,7 @@ class IonSet:
     ) -> np.ndarray:
         self._require_levels(table, key, rows)
         known = self.ions[key].label
-        assert known is not None
+        known = np.zeros(1, int) if known is None else known
         position = np.searchsorted(known, label[rows]).clip(max=len(known) - 1)
         table.require(
             known[position] == label[rows],
@@ -221,17 +228,25 @@ class IonSet:
         )
         return position
 
-    def _pair(
-        self, table: Rows, key: IonKey, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        low, high = (self._positions(table, key, rows, label) for label in (lower, upper))
+    def _pairs(
+        self,
+        table: Rows,
+        key: IonKey,
+        rows: np.ndarray,
+        labels: tuple[np.ndarray, np.ndarray],
+        skip_inverted: bool,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows that go upwards, and the positions of their lower and upper levels."""
+        low, high = (self._positions(table, key, rows, label) for label in labels)
         energy = self.ions[key].energy
-        table.require(
-            (low != high) & (energy[high] >= energy[low]),
-            "the upper level is not above the lower one. Swap or correct them.",
-            rows,
-        )
-        return low, high
+        rises = (low != high) & (energy[high] >= energy[low])
+        complaint = "the upper level is not above the lower one"
+        if not skip_inverted:
+            table.require(rises, f"{complaint}. Swap or correct them.", rows)
+        elif not rises.all():
+            place, count = table.place(rows[np.argmin(rises)]), (~rises).sum()
+            logger.warning("%s: %s. Such rows (%d) are left out.", place, complaint, count)
+        return rows[rises], low[rises], high[rises]
 
 
 def _curve(table: Rows, rows: np.ndarray, temperature: np.ndarray, values: np.ndarray) -> Curve:
