@@ -116,11 +116,11 @@ def log_ticks(axis: "Axis", most: int = 7) -> None:
         ticks = [tick for tick in MaxNLocator(4).tick_values(low, high) if low <= tick <= high]
     ticks = ticks[:: -math.ceil(len(ticks) / most) or -1]
     plain = low >= 1e-3 and high < 1e6
-    axis.set_ticks(ticks, [f"{tick:g}" if plain else _scientific(tick) for tick in ticks])
+    axis.set_ticks(ticks, [f"{tick:g}" if plain else scientific(tick) for tick in ticks])
     axis.set_ticks([], minor=True)
 
 
-def _scientific(number: float) -> str:
+def scientific(number: float) -> str:
     digits, exponent = f"{number:.3e}".split("e")
     power = power_of_ten(int(exponent))
     return f"{float(digits):g}×{power}" if float(digits) != 1 else power if int(exponent) else "1"

@@ -85,6 +85,10 @@ class Observer(Settings):
         0.0, "Angle from +x towards +y.", unit="deg", minimum=-360, maximum=360
     )
 
+    @property
+    def label(self) -> str:
+        return f"i = {self.inclination:g}°, φ = {self.azimuth:g}°"
+
 
 @storable("image")
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from mcwind_jax.files.ecsv import Column, Columns
 
 LUMINOSITY = "erg / s"
 LUMINOSITY_DENSITY = "erg / (Angstrom s)"
+FLUX_DENSITY = "erg / (Angstrom s cm2)"
 
 
 def wavelength_columns(edges: np.ndarray, medium: str = "vacuum") -> dict[str, Column]:

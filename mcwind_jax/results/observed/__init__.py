@@ -1,0 +1,1 @@
+"""Observed spectra: reading them, and setting a model against them."""

@@ -1,0 +1,174 @@
+"""A model against an observed spectrum, on the coarser of their two wavelength axes."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from mcwind_jax.constants import PARSEC
+from mcwind_jax.errors import InputError
+from mcwind_jax.files.ecsv import Column, Columns
+from mcwind_jax.results.air import to_air, to_vacuum
+from mcwind_jax.results.continuum import continuum_fit, trusted_range
+from mcwind_jax.results.observed.spectrum import ObservedSpectrum
+from mcwind_jax.results.plots.observed import plot_comparison
+from mcwind_jax.results.tallies import FLUX_DENSITY, LUMINOSITY_DENSITY
+
+if TYPE_CHECKING:
+    from mcwind_jax.results.synthetic import SyntheticSpectrum
+
+logger = logging.getLogger(__name__)
+
+# Model and data that differ by more than this factor point to a wrong unit or distance.
+_PLAUSIBLE_RATIO = 100.0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The arrays have a row for each bin of the model that holds data; `model` is scaled."""
+
+    synthetic: "SyntheticSpectrum"
+    observed: ObservedSpectrum
+    # The fitted factor on the model; None where both are on one scale.
+    scale: float | None
+    wavelength: np.ndarray
+    data: np.ndarray
+    data_error: np.ndarray | None
+    model: np.ndarray
+    model_error: np.ndarray
+
+    @property
+    def residual(self) -> np.ndarray:
+        return self.data - self.model
+
+    @property
+    def error(self) -> np.ndarray | None:
+        return None if self.data_error is None else np.hypot(self.data_error, self.model_error)
+
+    @property
+    def chi2_per_point(self) -> float | None:
+        """None for data without errors."""
+        return None if self.error is None else float(np.mean((self.residual / self.error) ** 2))
+
+    @property
+    def relative_rms(self) -> float:
+        """The rms residual over the rms of the data."""
+        return float(np.linalg.norm(self.residual) / (np.linalg.norm(self.data) or 1.0))
+
+    @property
+    def verdict(self) -> str:
+        if self.chi2_per_point is None:
+            return f"rms residual {100 * self.relative_rms:.3g}%"
+        return f"χ²/n = {self.chi2_per_point:.4g} (n = {len(self.data)})"
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "name": self.observed.name,
+            "points": len(self.data),
+            "scale": self.scale,
+            "chi2_per_point": self.chi2_per_point,
+            "relative_rms": self.relative_rms,
+        }
+
+    def columns(self) -> Columns:
+        names = ("data", "data_error", "model", "model_error", "residual")
+        arrays = {name: getattr(self, name) for name in names}
+        columns = {"wavelength": Column(self.wavelength, "Angstrom")} | {
+            name: Column(values, self.observed.unit)
+            for name, values in arrays.items()
+            if values is not None
+        }
+        return Columns(columns, self.summary())
+
+    def plot(self, path: Path | str, line: Any = None, title: str = "") -> None:
+        """The model over the data, with residuals; with `line`, against velocity."""
+        plot_comparison(self, path, line, title)
+
+
+def compare(synthetic: "SyntheticSpectrum", observed: ObservedSpectrum) -> Comparison:
+    if observed.air is not None and observed.air != synthetic.air:
+        convert = to_air if synthetic.air else to_vacuum
+        observed = replace(observed, wavelength=convert(observed.wavelength), air=synthetic.air)
+    if synthetic.continuum:
+        observed = _normalised(observed, synthetic)
+    elif observed.distance and (synthetic.unit, observed.unit) == (
+        LUMINOSITY_DENSITY,
+        FLUX_DENSITY,
+    ):
+        synthetic = synthetic.at_distance(observed.distance)
+
+    low, high = _pixel_edges(observed.wavelength)
+    edges = synthetic.edges
+    used = ~np.ma.getmaskarray(observed.flux) & (low >= edges[0]) & (high <= edges[-1])
+    if not used.any():
+        raise InputError(
+            f"{observed.name} spans {observed.wavelength[0]:.6g} to {observed.wavelength[-1]:.6g} "
+            f"Å, and has no data within the model's {edges[0]:.6g} to {edges[-1]:.6g} Å. Check "
+            "spectrum.min, spectrum.max and telescope.observed_wavelength_unit."
+        )
+    mean = _mean_by_bin(edges, observed.wavelength[used])
+    sampling = mean @ synthetic.averaging(low[used], high[used], observed.name)
+    data, model = mean @ observed.flux.data[used], sampling @ synthetic.values
+    data_error = None
+    if observed.error is not None:
+        data_error = np.sqrt(mean.power(2) @ observed.error.data[used] ** 2)
+
+    # Equal sums: unlike least squares, this is not biased by the model's own noise.
+    ratio = float(data.sum() / model.sum()) if model.any() else 1.0
+    scale = None if observed.unit == synthetic.unit else ratio
+    if scale is None and not 1 / _PLAUSIBLE_RATIO < ratio < _PLAUSIBLE_RATIO:
+        logger.warning(
+            f"{observed.name} is {ratio:.3g} times the model. Check telescope.distance (a bare "
+            f"number is in cm; 1pc is {PARSEC:.3g}) and telescope.observed_flux_unit."
+        )
+    return Comparison(
+        synthetic=synthetic,
+        observed=observed,
+        scale=scale,
+        wavelength=mean @ observed.wavelength[used],
+        data=data,
+        data_error=data_error,
+        model=model * (scale or 1.0),
+        model_error=synthetic.noise.through(sampling).error() * abs(scale or 1.0),
+    )
+
+
+def _pixel_edges(wavelength: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Midway to each neighbour, except across rows that are missing from the file."""
+    step = np.pad(np.diff(wavelength), 1, mode="edge")
+    usual = ndimage.median_filter(step, size=7, mode="mirror")
+    step = np.where(step > 1.9 * usual, usual, step)
+    half = np.maximum(step / 2, 1e-9 * wavelength[0])
+    return wavelength - half[:-1], wavelength + half[1:]
+
+
+def _mean_by_bin(edges: np.ndarray, wavelength: np.ndarray) -> sparse.csr_array:
+    """Points that share a bin share its noise, so they count as one."""
+    _, group, size = np.unique(
+        np.searchsorted(edges, wavelength), return_inverse=True, return_counts=True
+    )
+    return sparse.csr_array((1 / size[group], (group, np.arange(len(group)))))
+
+
+def _normalised(observed: ObservedSpectrum, like: "SyntheticSpectrum") -> ObservedSpectrum:
+    wavelength = observed.wavelength
+    inside = np.any([(wavelength >= a) & (wavelength <= b) for a, b in like.continuum], axis=0)
+    low, high = _pixel_edges(wavelength)
+    weight = (high - low) * (inside & ~np.ma.getmaskarray(observed.flux))
+    basis, solver = continuum_fit(wavelength, weight, like.continuum_degree, observed.name)
+    continuum = basis @ (solver @ observed.flux.filled(0.0))
+    kept = trusted_range(continuum, weight, observed.name)
+
+    def divided(values: np.ma.MaskedArray) -> np.ma.MaskedArray:
+        return np.ma.array(values.data[kept] / continuum[kept], mask=values[kept].mask)
+
+    return replace(
+        observed,
+        wavelength=wavelength[kept],
+        flux=divided(observed.flux),
+        error=None if observed.error is None else divided(observed.error),
+        unit="",
+    )

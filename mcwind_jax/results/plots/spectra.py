@@ -1,0 +1,147 @@
+"""The spectrum over all angles, over TARDIS's, for each observer, and by direction."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcwind_jax.constants import ANGSTROM, C_LIGHT
+from mcwind_jax.files.ecsv import Columns
+from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels, scaled
+from mcwind_jax.results.angles import angle_edges
+from mcwind_jax.results.plots.curves import (
+    Curve,
+    count_text,
+    flux_axis,
+    from_zero,
+    legend,
+    merged_starts,
+    series_colours,
+    wavelength_axis,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mcwind_jax.results.tardis.comparison import TardisComparison
+    from mcwind_jax.store.snapshot import Snapshot
+
+
+def plot_spectrum(run: "Snapshot", spectrum: Columns, path: Path) -> None:
+    curve = Curve.of(spectrum)
+    frequency, density = run.photosphere.spectrum()
+    wavelength = np.geomspace(curve.edges[0], curve.edges[-1], 1000)
+    at = C_LIGHT / ANGSTROM / wavelength
+    star = np.interp(at, frequency, density, left=0, right=0) * at / wavelength
+    # Behind a thick envelope the star would dwarf the spectrum.
+    shown = np.append(curve.values, min(star.max(), 2 * curve.values.max() or np.inf))
+    with drawing(path) as figure:
+        axes = panels(figure)[0, 0]
+        scale = flux_axis(axes, shown)
+        axes.plot(wavelength, star / scale, "--", color=GREY, linewidth=1, label="Star alone")
+        curve.draw(axes, scale, color=COLOURS[0], label="Escaping light, ±1σ")
+        from_zero(axes, shown / scale, headroom=1.2)
+        wavelength_axis(axes, curve.edges[0], curve.edges[-1])
+        axes.set_title(f"Average over directions, {_packets(run)}", loc="left")
+        legend(axes)
+
+
+def plot_over_tardis(
+    run: "Snapshot", spectrum: Columns, tardis: "TardisComparison", path: Path
+) -> None:
+    ours, theirs = Curve.of(spectrum), Curve.of(tardis.reference)
+    seen = (theirs.edges[1:] > ours.edges[0]) & (theirs.edges[:-1] < ours.edges[-1])
+    shown = np.append(ours.values, theirs.values[seen])
+    with drawing(path, 8, 5) as figure:
+        top, bottom = panels(figure, heights=(3, 1))[:, 0]
+        scale = flux_axis(top, shown)
+        label = f"TARDIS, {count_text(tardis.case.packets)} packets"
+        theirs.draw(top, scale, band=False, color=COLOURS[3], linewidth=2.2, label=label)
+        label = f"mcwind_jax, {_packets(run)}"
+        ours.draw(top, scale, band=False, color=COLOURS[0], linewidth=0.8, label=label)
+        from_zero(top, shown / scale)
+        top.set_title(tardis.title, loc="left")
+        top.set_title(tardis.verdict, loc="right")
+        legend(top)
+        _draw_residuals(bottom, tardis.wavelength, tardis.residuals)
+        wavelength_axis(bottom, ours.edges[0], ours.edges[-1])
+
+
+def _draw_residuals(axes: "Axes", wavelength: np.ndarray, residuals: np.ndarray) -> None:
+    axes.axhspan(-1, 1, color=GREY, alpha=0.25, linewidth=0)
+    axes.plot(wavelength, residuals, ".", color=COLOURS[0], markersize=2)
+    reach = max(4.5, 1.1 * np.abs(residuals).max(initial=0))
+    axes.set_ylim(-reach, reach)
+    axes.locator_params(axis="y", nbins=4)
+    axes.set_ylabel("Difference / σ")
+
+
+def plot_observers(run: "Snapshot", average: Columns, spectra: list[Columns], path: Path) -> None:
+    curves, mean = [Curve.of(table) for table in spectra], Curve.of(average)
+    shown = np.concatenate([curve.values for curve in curves])
+    polarised = "q" in spectra[0]
+    with drawing(path, 8, 7 if polarised else 4.5) as figure:
+        axes = panels(figure, heights=(2, 1, 1) if polarised else (1,))[:, 0]
+        scale = flux_axis(axes[0], shown)
+        mean.draw(axes[0], scale, False, color="#c4c4c4", linewidth=0.8, label="Average")
+        series = zip(
+            run.recording.observers, spectra, curves, series_colours(len(curves)), strict=True
+        )
+        for observer, table, curve, colour in series:
+            curve.draw(axes[0], scale, len(curves) <= 5, color=colour, label=observer.label)
+            for panel, name in zip(axes[1:], "qu", strict=False):
+                _draw_fraction(panel, table, name, colour)
+        from_zero(axes[0], shown / scale, headroom=1.2)
+        axes[0].set_title(f"Isotropic-equivalent spectra, {_packets(run)}", loc="left")
+        legend(axes[0])
+        wavelength_axis(axes[-1], mean.edges[0], mean.edges[-1])
+
+
+def _draw_fraction(axes: "Axes", table: Columns, name: str, colour: str) -> None:
+    """Polarisation needs more light than flux does, so it is shown in wider bins."""
+    starts = merged_starts(len(table[name]), 80)
+    light = table["luminosity"]
+    total = np.add.reduceat(light, starts)
+    lit = np.add.reduceat(table["packets"], starts) >= 100
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values * light, starts)[lit] / total[lit]
+
+    error = np.sqrt(np.add.reduceat((table[f"{name}_error"] * light) ** 2, starts))[lit]
+    axes.errorbar(
+        mean(table["wavelength"]),
+        100 * mean(table[name]),
+        100 * error / total[lit],
+        fmt=".",
+        color=colour,
+        markersize=3,
+        linewidth=0.7,
+    )
+    axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    axes.set_ylabel(f"{name} (%)")
+
+
+def plot_angles(run: "Snapshot", path: Path) -> None:
+    """A trailed spectrum against each angle that has bins, averaged over the other."""
+    spectrum = run.recording.spectrum
+    starts = merged_starts(spectrum.bins, 500)
+    edges = np.append(spectrum.edges()[starts], spectrum.max)
+    light = np.add.reduceat(run.tallies["angles"][..., 0], starts, axis=2)
+    light *= run.source_luminosity / run.packets * light[..., 0].size / np.diff(edges)
+    views = zip(("Inclination", "Azimuth"), angle_edges(spectrum), (1, 0), strict=True)
+    maps = [(name, at, light.mean(other)) for name, at, other in views if len(at) > 2]
+    peak = max(values.max() for *_, values in maps)
+    scale, unit = scaled(np.array(peak), "erg s⁻¹ Å⁻¹")
+    with drawing(path, 8, 1.5 + 3 * len(maps)) as figure:
+        axes = panels(figure, heights=[1] * len(maps), right=1.1, gap=0.2)[:, 0]
+        for panel, (name, angles, values) in zip(axes, maps, strict=True):
+            mesh = panel.pcolormesh(edges, angles, values / scale, vmin=0, vmax=peak / scale or 1)
+            panel.set_ylabel(f"{name} (deg)")
+            panel.set_yticks(np.linspace(0, angles[-1], 5))
+            figure.colorbar(mesh, panel.inset_axes((1.02, 0, 0.025, 1)), label=unit)
+        axes[0].set_title(f"Isotropic-equivalent luminosity, {_packets(run)}", loc="left")
+        wavelength_axis(axes[-1], edges[0], edges[-1])
+
+
+def _packets(run: "Snapshot") -> str:
+    return f"{count_text(run.packets)} packets{'' if run.finished else ' so far'}"
