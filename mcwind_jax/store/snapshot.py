@@ -61,7 +61,7 @@ class Snapshot:
     atoms: AtomicData
     grid: Grid
     state: PlasmaState
-    progress: Progress | None
+    progress: Progress
     transport: Transport
     recording: Recording
     tallies: dict[str, np.ndarray]
@@ -71,11 +71,12 @@ class Snapshot:
     finished: bool
     config: dict[str, Any]
     summary: dict[str, Any]
-    plasma: Plasma | None = None
+    plasma: Plasma
     plan: Plan = field(default_factory=Plan)
     backlog: Backlog = field(default_factory=Backlog)
 
     @property
     def iterating(self) -> bool:
-        progress = self.progress
-        return not (progress is None or progress.converged or progress.done >= self.plan.iterations)
+        return self.plan.iterations > 0 and not (
+            self.progress.converged or self.progress.done >= self.plan.iterations
+        )

@@ -1,0 +1,11 @@
+_target_: mcwind_jax.transport.settings.Transport
+line_mode: macroatom
+lines: true
+electron_scattering: true
+bound_free: null
+free_free: null
+collisions: null
+polarisation: false
+relativity: first_order
+max_interactions: 1000000
+batch_size: null

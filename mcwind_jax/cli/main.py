@@ -1,0 +1,95 @@
+"""The entry: Hydra does the rest, and errors become one clear message."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+
+from mcwind_jax.cli.messages import EXPECTED, explain, print_messages
+from mcwind_jax.errors import InputError
+from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.signals import stop_signals
+
+logger = logging.getLogger(__name__)
+
+_SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
+
+
+def main(arguments: list[str]) -> int:
+    # Our threads and ranks fill the cores, and a BLAS pool in each would fight them.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    print_messages()
+    try:
+        # Caught again once MPI has started, which may set handlers of its own.
+        with stop_signals.caught(), world().failing_together(), stop_signals.caught():
+            _run(arguments)
+    except EXPECTED as error:
+        logger.error(explain(error))
+        return 1
+    except KeyboardInterrupt:
+        logger.error("Interrupted. The last checkpoint, if there is one, is whole.")
+        return 130
+    return 0
+
+
+def _run(arguments: list[str]) -> None:
+    from mcwind_jax.cli.overrides import for_hydra, quoted, typed_texts
+    from mcwind_jax.cli.sweep import sweep_folder
+
+    rest = [word for word in arguments if word not in _SWEEP_FLAGS]
+    is_sweep = len(rest) < len(arguments)
+    rest = [part for word in rest for part in for_hydra(word)]
+    if not is_sweep:
+        _call_hydra(rest)
+        return
+    folder_keys = ("output.dir=", "hydra.sweep.dir=")
+    naming = [word for word in rest if word.lstrip("+").startswith(folder_keys)]
+    with sweep_folder(_named_folder(list(typed_texts(naming).values()))) as folder:
+        others = [word for word in rest if word not in naming]
+        _call_hydra(["--multirun", f"hydra.sweep.dir={quoted(folder)}", *others])
+
+
+def _named_folder(texts: list[str]) -> Path | None:
+    from mcwind_jax.cli.overrides import typed_value
+
+    names = [typed_value(text) for text in texts]
+    if len(names) > 1 or not all(
+        isinstance(n, str | int | None) and "${" not in str(n) for n in names
+    ):
+        raise InputError(
+            "output.dir: give a sweep one plain folder. To name the jobs' folders within it, "
+            "set hydra.sweep.subdir, as in 'hydra.sweep.subdir=seed_${seed}'."
+        )
+    return Path(str(names[0])).expanduser() if names and names[0] is not None else None
+
+
+def _call_hydra(arguments: list[str]) -> None:
+    import hydra
+    from hydra.errors import HydraException
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    from mcwind_jax.cli.schema import CONF
+    from mcwind_jax.cli.task import task
+
+    # Hydra then raises its errors instead of printing them.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    # Hydra wants the flags apart from the overrides, which may come first.
+    overrides = [word for word in arguments if "=" in word and not word.startswith("-")]
+    flags = [word for word in arguments if word not in overrides]
+    if flags and not flags[0].startswith(("-", "~")):
+        raise InputError(f"{flags[0]!r} is not key=value. Quote a value that holds a space.")
+    sys.argv[1:] = overrides + flags
+    try:
+        hydra.main(str(CONF), "config", version_base="1.3")(task)()
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise InputError(_brief(error)) from None
+
+
+def _brief(error: Exception) -> str:
+    """Hydra's message on one line, without its search path and internals."""
+    text = str(error).partition("Config search path:")[0].partition("See https://")[0]
+    key = getattr(error, "full_key", None)
+    message = " ".join(text.partition("full_key:")[0].split())
+    return f"{key}: {message}" if key else message

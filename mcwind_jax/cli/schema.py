@@ -1,0 +1,37 @@
+"""Where the config files are, and which keys their top level has."""
+
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+# Within the package in a wheel, and beside it in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+# Each is built from its `_target_`.
+SECTIONS = (
+    "output",
+    "checkpoint",
+    "spectrum",
+    "image",
+    "telescope",
+    "transport",
+    "star",
+    "atomic",
+    "grid",
+    "plasma",
+    "model",
+)
+COUNTS = ("packets", "seed", "iterations", "iteration_packets")
+RESOURCES = ("threads", "device")
+TOP_LEVEL_KEYS = (*SECTIONS, *COUNTS, *RESOURCES, "observers", "restart", "tardis")
+
+
+@cache
+def groups() -> dict[str, list[str]]:
+    """The options of each config group."""
+    options = {
+        folder.name: sorted(path.stem for path in folder.glob("*.yaml"))
+        for folder in sorted(CONF.iterdir())
+        if folder.is_dir()
+    }
+    return {group: names for group, names in options.items() if names}

@@ -1,0 +1,70 @@
+"""What Hydra calls for a run, or for each job of a sweep, maybe in another process."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from mcwind_jax.cli.building import simulation_arguments
+from mcwind_jax.cli.messages import print_messages
+from mcwind_jax.cli.overrides import typed_texts
+from mcwind_jax.cli.sweep import recorded_job, threads_per_job
+from mcwind_jax.errors import InputError
+from mcwind_jax.runtime.folder import new_folder
+from mcwind_jax.runtime.ranks import world
+
+
+def task(composed: DictConfig) -> None:
+    print_messages()
+    hydra = HydraConfig.get()
+    typed = typed_texts(hydra.overrides.task)
+    if hydra.mode != RunMode.MULTIRUN:
+        # Hydra's own key for the folder is honoured too.
+        _run(_resolved(composed), typed, None if hydra.run.dir == "." else Path(hydra.run.dir))
+        return
+    folder = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
+    with recorded_job(Path(hydra.sweep.dir), folder, hydra.job.num, typed) as job:
+        config = _resolved(composed)
+        config["threads"] = config["threads"] or threads_per_job(hydra.launcher)
+        if job.requeued:
+            config["restart"] = str(folder)
+        if job.wanted:
+            _run(config, typed, folder)
+
+
+def _resolved(composed: DictConfig) -> dict[str, Any]:
+    return cast(dict, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
+
+
+def _run(config: dict[str, Any], typed: dict[str, str], folder: Path | None) -> None:
+    if config.get("restart") is not None:
+        from mcwind_jax.cli.restart import restart
+
+        restart(Path(str(config["restart"])).expanduser(), config, typed)
+        return
+    if not typed and config["model"].get("path", "") is None:
+        raise InputError(
+            "There is no model to run. Try +experiment=tardis_compare, or "
+            "model=file model.path=F star.temperature=T; --help lists the choices."
+        )
+    arguments = simulation_arguments(config, typed)
+    output = arguments.pop("output")
+
+    from mcwind_jax.simulation import Simulation
+
+    overrides = tuple(f"{key}={text}" for key, text in typed.items())
+    simulation = Simulation(**arguments, output=output, overrides=overrides)
+    named = output.dir or folder
+    folder = named or world().from_first(new_folder)
+    simulation = replace(simulation, output=replace(output, dir=folder))
+    try:
+        simulation.run() if simulation.packets else simulation.look()
+    finally:
+        if named is None:
+            # Bad input leaves no empty folder behind.
+            with suppress(OSError):
+                folder.rmdir()

@@ -1,0 +1,75 @@
+"""The device, the cores and the compilation cache of one process."""
+
+import logging
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mcwind_jax.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def usable_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def fair_threads(own: set[int], on_node: Sequence[set[int]]) -> int:
+    """A process's share of its cores, given the cores of every process on the node."""
+    users = Counter(core for cores in on_node for core in cores)
+    share = min(sum(1 / users[core] for core in own), _container_cores() / len(on_node))
+    return max(1, math.floor(share + 1e-9))
+
+
+def _container_cores() -> float:
+    """A container may see every core, yet have the time of only a few."""
+    try:
+        quota, period = _CPU_QUOTA.read_text().split()
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):
+        return math.inf
+
+
+def start_device(kind: str, place_on_node: int) -> Any:
+    """Set JAX up, and make this rank's own device the default."""
+    # Threads each run their own batch; XLA's pool would only compete with them.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    # Else a rank takes most of a GPU's memory, even if another rank shares that GPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if jax.config.jax_compilation_cache_dir is None and (folder := _cache_folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
+    try:
+        gpus = [] if kind == "cpu" else jax.local_devices(backend="gpu")
+    except RuntimeError:
+        gpus = []
+    if kind == "gpu" and not gpus:
+        raise InputError(
+            "device=gpu, but JAX finds no GPU. Install its CUDA support, as with "
+            "pip install 'jax[cuda12]', on a machine that has one; or use device=cpu."
+        )
+    device = gpus[place_on_node % len(gpus)] if gpus else jax.local_devices(backend="cpu")[0]
+    if device != jax.local_devices()[0] or jax.config.jax_default_device is not None:
+        jax.config.update("jax_default_device", device)
+    return device
+
+
+def _cache_folder() -> Path | None:
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcwind_jax"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        logger.info("Compiled kernels are not kept. Set JAX_COMPILATION_CACHE_DIR to keep them.")
+        return None
+    return folder

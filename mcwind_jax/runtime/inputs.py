@@ -1,0 +1,82 @@
+"""From what the user gave to the model and the star of a run; or only a look at the model."""
+
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from mcwind_jax.errors import InputError
+from mcwind_jax.grid.plots import plot_model
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.source import ModelSource
+from mcwind_jax.model.star import Photosphere, Star
+from mcwind_jax.runtime.clock import Clock
+from mcwind_jax.runtime.folder import locked, refuse_results
+from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.settings import Output
+from mcwind_jax.runtime.summary import plain, versions, write_summary
+
+logger = logging.getLogger(__name__)
+
+
+def model_and_star(
+    given: ModelSource | Model, star: Star, output: Output
+) -> tuple[Model, Photosphere, dict[str, Any]]:
+    """The model as a run uses it, its star, and the summary of the model as it was read."""
+    source, model = _read(given)
+    as_read = model.summary()
+    model = source.complete(model)
+    _export(model, output.export_model)
+    model = source.cut(model)
+    photosphere = star.resolve(model)
+    model = source.cut(model, photosphere.radius)
+    return model.with_starlight(photosphere.temperature, photosphere.radius), photosphere, as_read
+
+
+def look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, Any]:
+    with world().failing_together():
+        return world().from_first(lambda: _look(given, star, output))
+
+
+def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, Any]:
+    clock = Clock()
+    with ExitStack() as stack:
+        if output.dir is not None:
+            stack.enter_context(locked(output.dir))
+            refuse_results(output.dir)
+        with clock.timing("setup"):
+            source, model = _read(given)
+            cut = source.cut(model)
+            needs = source.missing(model) + star.missing(cut)
+            _export(model, output.export_model)
+        logger.info(f"A run would still need: {'; '.join(needs) or 'nothing'}.")
+        summary = plain(
+            {
+                "packets": 0,
+                "packets_requested": 0,
+                "model": model.summary(),
+                "needs": needs,
+                "seconds": clock.seconds(),
+                "versions": versions(),
+            }
+        )
+        if output.dir is not None:
+            if output.plots:
+                plot_model(model, output.dir / "model.png")
+            write_summary(summary, output.dir)
+            logger.info(f"Wrote {output.dir}.")
+    return summary
+
+
+def _read(given: ModelSource | Model) -> tuple[ModelSource, Model]:
+    return (ModelSource(), given) if isinstance(given, Model) else (given, given.read())
+
+
+def _export(model: Model, path: Path | None) -> None:
+    if path is None:
+        return
+    from mcwind_jax.model.export import export_model
+
+    if path.exists():
+        raise InputError(f"output.export_model: {path} exists. Give a new name, or remove it.")
+    export_model(model, path)

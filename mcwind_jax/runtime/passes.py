@@ -1,0 +1,116 @@
+"""One pass of packets over all threads and ranks, with checkpoints on the way."""
+
+import logging
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
+
+from mcwind_jax.runtime.crew import Crew, add_tallies
+from mcwind_jax.runtime.exchange import Client, Dealer, block_seconds
+from mcwind_jax.runtime.job import Job
+from mcwind_jax.runtime.progress import showing_progress
+from mcwind_jax.runtime.supply import Supply, merge, packet_count, split_packets
+from mcwind_jax.store.snapshot import Snapshot
+from mcwind_jax.transport.batch import Batch
+from mcwind_jax.transport.problem import Problem
+
+if TYPE_CHECKING:
+    from mcwind_jax.runtime.mpi import MpiRanks
+
+logger = logging.getLogger(__name__)
+
+# Over all ranks. It keeps a checkpoint, and the first rank's memory, from growing with the job.
+_MOST_IN_FLIGHT = 2**18
+_FIRST_BLOCK = 4096
+# A stop waits this long, in seconds, for a first packet to end: then every job makes progress.
+_STOP_PATIENCE = 2.0
+
+
+def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
+    """Work off the backlog, until it is empty or the job stops.
+
+    Only the first rank's snapshot follows the pass; the others' is returned as it was.
+    """
+    run = replace(run, source_luminosity=float(problem.source.luminosity))
+    with job.clock.timing("compile"):
+        batches = [Batch(problem, run.transport.batch_size, job.device) for _ in range(job.threads)]
+    ranks = job.ranks
+    in_flight = run.backlog.in_flight
+    flying = ranks.scatter(split_packets(in_flight, ranks.size) if ranks.first else [])
+    supply = Supply(flying, sharers=job.all_threads if ranks.first else None)
+    if ranks.first:
+        supply.add(range(*block) for block in run.backlog.waiting.tolist())
+    crew = Crew(
+        batches,
+        supply,
+        first_block=_FIRST_BLOCK,
+        block_seconds=block_seconds(ranks.size),
+        most_in_flight=_MOST_IN_FLIGHT // job.all_threads,
+    )
+    link = cast("MpiRanks", ranks) if ranks.size > 1 else None
+    if link and not ranks.first:
+        _follow(Client(crew, link, packet_count(flying)), crew, job)
+        return run
+    return _lead(run, Dealer(crew, link), crew, job)
+
+
+def _lead(run: Snapshot, dealer: Dealer, crew: Crew, job: Job) -> Snapshot:
+    before, remaining = run.packets, run.backlog.count
+    label = f"Iteration {run.progress.done + 1}" if run.iterating else "Spectrum"
+    began = time.monotonic()
+
+    def stop_reason() -> str | None:
+        patient = dealer.ended == 0 and time.monotonic() - began < _STOP_PATIENCE
+        return None if patient else job.reason_to_stop(dealer.signal)
+
+    def should_pause() -> bool:
+        show(before + dealer.ended)
+        return dealer.ended == remaining or job.checkpoint_due or stop_reason() is not None
+
+    def decide(run: Snapshot) -> tuple[bool, str | None]:
+        reason = None if run.finished else stop_reason()
+        goes_on = run.backlog.count > 0 and reason is None
+        if job.checkpoint_due and not run.finished and reason is None:
+            job.checkpoint(run)
+        return goes_on, reason
+
+    goes_on = True
+    with showing_progress(label, before, before + remaining) as show:
+        while goes_on:
+            start = time.process_time()
+            with job.clock.timing("transport"), crew.working():
+                dealer.deal(should_pause)
+            run = _collect(run, crew, job, time.process_time() - start)
+            goes_on, job.stopped_by = job.ranks.from_first(lambda run=run: decide(run))  # type: ignore[misc]
+    if not run.iterating:
+        seconds, ended = time.monotonic() - began, run.packets - before
+        logger.info(f"{label}: {ended:,} packets in {seconds:.1f} s, {ended / seconds:,.0f} per s.")
+    return run
+
+
+def _follow(client: Client, crew: Crew, job: Job) -> None:
+    goes_on = True
+    while goes_on:
+        start = time.process_time()
+        with crew.working():
+            client.follow()
+        job.ranks.total(crew.take_tallies())
+        job.ranks.gather((crew.backlog(), time.process_time() - start))
+        goes_on, job.stopped_by = job.ranks.from_first(lambda: (False, None))
+
+
+def _collect(run: Snapshot, crew: Crew, job: Job, cpu_seconds: float) -> Snapshot:
+    tallies = add_tallies(run.tallies, job.ranks.total(crew.take_tallies()))
+    backlogs, cpu = zip(*job.ranks.gather((crew.backlog(), cpu_seconds)), strict=True)
+    job.clock.add(transport_cpu=sum(cpu))
+    backlog = merge(
+        (range(*block) for backlog in backlogs for block in backlog.waiting.tolist()),
+        [backlog.in_flight for backlog in backlogs],
+    )
+    return replace(
+        run,
+        tallies=tallies,
+        backlog=backlog,
+        packets=run.packets + run.backlog.count - backlog.count,
+        finished=backlog.count == 0 and not run.iterating,
+    )

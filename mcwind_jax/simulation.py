@@ -1,0 +1,193 @@
+"""A run from its inputs to its spectrum: build, iterate the plasma, and make the last pass."""
+
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.atomic.source import Atoms
+from mcwind_jax.errors import InputError
+from mcwind_jax.grid.settings import Direct, GridSettings
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.source import ModelSource
+from mcwind_jax.model.star import Star
+from mcwind_jax.plasma.gas import build_gas
+from mcwind_jax.plasma.iteration import Iteration
+from mcwind_jax.plasma.modes import LTE, Plasma
+from mcwind_jax.results.result import Result
+from mcwind_jax.results.settings import Image, Observer, Recording, Spectrum, Telescope
+from mcwind_jax.results.telescope import check_telescope
+from mcwind_jax.runtime import inputs, stages
+from mcwind_jax.runtime.job import Job, open_job
+from mcwind_jax.runtime.passes import run_pass
+from mcwind_jax.runtime.settings import Checkpoint, Counts, Output, Resources
+from mcwind_jax.runtime.summary import plain
+from mcwind_jax.store.reading import run_folder
+from mcwind_jax.store.snapshot import Plan, Snapshot
+from mcwind_jax.transport.detectors import Detectors
+from mcwind_jax.transport.problem import Problem, focus_range, make_problem
+from mcwind_jax.transport.settings import Transport
+from mcwind_jax.transport.source import favour, make_source
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Counts, Resources):
+    """Its arguments are the config's top-level keys. Under mpiexec, all ranks share one run."""
+
+    model: ModelSource | Model
+    star: Star = field(default_factory=Star)
+    atomic: Atoms | AtomicData = field(default_factory=Atoms)
+    grid: GridSettings = field(default_factory=Direct)
+    plasma: Plasma = field(default_factory=LTE)
+    transport: Transport = field(default_factory=Transport)
+    spectrum: Spectrum = field(default_factory=Spectrum)
+    observers: tuple[Observer, ...] = ()
+    image: Image = field(default_factory=Image)
+    telescope: Telescope = field(default_factory=Telescope)
+    output: Output = field(default_factory=Output)
+    # The command line, if there was one; it is only kept with the run.
+    overrides: tuple[str, ...] = ()
+
+    def run(self, output_dir: Path | str | None = None) -> Result:
+        """Without a folder, here or in `output`, nothing is written."""
+        if self.packets == 0:
+            raise InputError("packets: 0 makes no spectrum. Give more, or call look().")
+        recording = Recording(
+            spectrum=self.spectrum,
+            observers=self.observers,
+            image=self.image,
+            telescope=self.telescope,
+        )
+        with open_job(self, self._output(output_dir).dir) as job:
+            return _solve(job.begin(lambda: self._build(recording)), job, self.output.plots)
+
+    def look(self, output_dir: Path | str | None = None) -> dict[str, Any]:
+        """Read, check and plot the model, and name what a run would need. Returns the summary."""
+        return inputs.look(self.model, self.star, self._output(output_dir))
+
+    @staticmethod
+    def resume(
+        folder: Path | str,
+        packets: int | float | None = None,
+        *,
+        threads: int | None = None,
+        device: str = "auto",
+        checkpoint: Checkpoint | None = None,
+        batch_size: int | None = None,
+        telescope: Telescope | None = None,
+        plots: bool | None = None,
+    ) -> Result:
+        """Go on with a stored run, in place; more `packets` extend it. None keeps what it had."""
+        resources = Resources(threads=threads, device=device)
+        with open_job(resources, run_folder(folder)) as job:
+            run = job.resume(
+                lambda run: stages.amended(run, packets, checkpoint, batch_size, telescope, plots)
+            )
+            job.limits = checkpoint or Checkpoint(every=run.config["checkpoint"]["every"])
+            return _solve(run, job, run.config["output"]["plots"])
+
+    def _output(self, folder: Path | str | None) -> Output:
+        return self.output if folder is None else replace(self.output, dir=Path(folder))
+
+    def _build(self, recording: Recording) -> Snapshot:
+        check_telescope(recording)
+        model, photosphere, as_read = inputs.model_and_star(self.model, self.star, self.output)
+        atoms = self.atomic
+        if isinstance(atoms, Atoms):
+            atoms = atoms.load(model.elements)
+        transport = self.transport.resolved(self.plasma.needs_continua)
+        grid = self.grid.build(model)
+        iteration = Iteration(self.plasma, model, atoms, grid, transport)
+        progress = iteration.begin(self.plasma.start(model, atoms, photosphere), photosphere)
+        iterations, iteration_packets = iteration.defaults()
+        plan = Plan(
+            packets=self.packets,
+            seed=self.seed,
+            iterations=iterations if self.iterations is None else self.iterations,
+            iteration_packets=self.iteration_packets or iteration_packets,
+        )
+        # Whatever these refuse is refused now, and not after a checkpoint or the iterations.
+        recording.detectors(model, atoms, transport)
+        if plan.iterations:
+            iteration.estimators(progress)
+        return stages.first_snapshot(
+            progress,
+            model=model,
+            atoms=atoms,
+            grid=grid,
+            plasma=self.plasma,
+            transport=transport,
+            recording=recording,
+            plan=plan,
+            config=plain({key.name: getattr(self, key.name) for key in fields(self)}),
+            summary=plain({"model": as_read, "grid": grid.quality, "atomic": atoms.summary()}),
+        )
+
+
+def _solve(run: Snapshot, job: Job, plots: bool) -> Result:
+    """From any point of a run, new or stored, to its end or to the job's."""
+    iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
+    while run.iterating and not job.stopped_by:
+        if run.backlog.count:
+            with job.clock.timing("setup"):
+                problem = _iteration_problem(run, iteration)
+            run = run_pass(run, problem, job)
+            del problem
+        if not job.stopped_by:
+            with job.clock.timing("plasma"):
+                run = _updated(run, iteration, job)
+    if run.backlog.count and not job.stopped_by:
+        with job.clock.timing("setup"):
+            problem = _spectrum_problem(run)
+        run = run_pass(run, problem, job)
+    return job.finish(run, plots, lambda: _plasma_report(run, iteration))
+
+
+def _iteration_problem(run: Snapshot, iteration: Iteration) -> Problem:
+    usual = run.recording.detectors(run.model, run.atoms, run.transport)
+    detectors = Detectors(iteration.bins(usual.bins), estimators=iteration.estimators(run.progress))
+    return _problem(run, detectors, iteration.importance(run.progress), run.progress.done + 1)
+
+
+def _spectrum_problem(run: Snapshot) -> Problem:
+    detectors = run.recording.detectors(run.model, run.atoms, run.transport)
+    if not run.recording.spectrum.focus:
+        return _problem(run, detectors)
+    focus = focus_range(run.grid.geometry(run.model, run.photosphere.radius), detectors.bins)
+    return _problem(run, detectors, favour(*focus), focus=focus)
+
+
+def _problem(
+    run: Snapshot,
+    detectors: Detectors,
+    importance: Any = None,
+    iteration_number: int = 0,
+    focus: tuple[float, float] | None = None,
+) -> Problem:
+    star = run.photosphere
+    geometry = run.grid.geometry(run.model, star.radius)
+    gas = build_gas(run.state, run.model, run.atoms, run.transport, focus)
+    source = make_source(
+        *star.spectrum(), star.radius, star.limb_darkening, star.comoving, importance
+    )
+    return make_problem(
+        geometry, gas, source, detectors, run.transport, run.plan.seed, iteration_number
+    )
+
+
+def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
+    tallies, luminosity = job.ranks.from_first(
+        lambda: (stages.rounded(run.tallies), run.source_luminosity)
+    )
+    packets = run.plan.iteration_packets
+    progress = iteration.update(run.progress, tallies, luminosity / packets, packets)
+    return stages.next_pass(run, progress)
+
+
+def _plasma_report(run: Snapshot, iteration: Iteration) -> dict[str, Any]:
+    if run.iterating:
+        return {}
+    return {
+        "iterations": iteration.report(run.progress),
+        "plasma": {"inverted_lines": run.state.inverted_lines(run.atoms)},
+    }
