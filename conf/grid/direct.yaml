@@ -1,0 +1,2 @@
+_target_: mcwind_jax.grid.settings.Direct
+path: null

@@ -1,0 +1,6 @@
+_target_: mcwind_jax.grid.settings.Octree
+cells: 10
+virtual_points: 1000000
+min_width: null
+half_width: null
+path: null

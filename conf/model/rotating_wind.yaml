@@ -1,0 +1,20 @@
+_target_: mcwind_jax.model.analytic.winds.RotatingWind
+radius: 19 Rsun
+extent: 20.0
+mass_loss_rate: 2.0e-6 Msun/yr
+v_base: 20 km/s
+v_terminal: 2250 km/s
+beta: 1.0
+shells: 100
+v_rotation: 300 km/s
+contrast: 10.0
+flattening: 8.0
+latitudes: 30
+r_min: null
+r_max: null
+v_min: null
+v_max: null
+tau_max: null
+abundances: solar
+temperature: null
+filling_factor: null

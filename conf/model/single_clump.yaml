@@ -1,0 +1,19 @@
+_target_: mcwind_jax.model.analytic.clump_shell.ClumpShell
+radius: 16145 Rsun
+extent: 10.0
+v_outer: 28750 km/s
+density: 1.0e-14
+clump_density: 1.0e-13
+clump: [6.0, 6.5]
+peaks: [6.25]
+width: 0.5
+step: 0.5
+clump_step: 0.01
+r_min: null
+r_max: null
+v_min: null
+v_max: null
+tau_max: null
+abundances: paper
+temperature: 14734.0
+filling_factor: null

@@ -1,0 +1,1 @@
+"""Models that follow from a law and a few numbers."""

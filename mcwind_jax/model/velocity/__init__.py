@@ -1,0 +1,1 @@
+"""Velocity fields, and the ways in which tables become one."""
