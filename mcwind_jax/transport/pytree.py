@@ -38,4 +38,4 @@ def select(mask: Array, chosen: T, other: T) -> T:
 
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
-    return jax.lax.optimization_barrier(value)
+    return jax.lax.optimization_barrier(value) if jax.default_backend() == "cpu" else value

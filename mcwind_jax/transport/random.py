@@ -10,6 +10,8 @@ from jax import Array
 
 from mcwind_jax.transport.pytree import once
 
+DEEPEST_DRAW = 37.0  # −ln 2⁻⁵³, rounded up
+
 _GOLDEN = 0x9E3779B97F4A7C15
 _ONE_AS_BITS = np.uint64(0x3FF0000000000000)
 
@@ -18,6 +20,10 @@ def _mix(bits: Array) -> Array:
     bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> 31)
+
+
+def _one_to_two(mantissa: Array) -> Array:
+    return jax.lax.bitcast_convert_type(mantissa | _ONE_AS_BITS, jnp.float64)
 
 
 def run_key(seed: int, iteration: int) -> np.uint64:
@@ -46,9 +52,18 @@ class Draws:
 
     def __call__(self) -> Array:
         self._count += 1
-        mantissa = _mix(self.stream) >> 12
-        one_to_two = jax.lax.bitcast_convert_type(mantissa | _ONE_AS_BITS, jnp.float64)
-        return once(one_to_two - (1 - 2.0**-53))
+        return once(_one_to_two(_mix(self.stream) >> 12) - (1 - 2.0**-53))
+
+    def pair(self) -> tuple[Array, Array]:
+        """Two numbers of 32 bits for the price of one: enough for angles, not for rare events."""
+        self._count += 1
+        bits = once(_mix(self.stream))
+        high, low = (bits >> 32) << 20, (bits << 32) >> 12
+        return _one_to_two(high) - (1 - 2.0**-33), _one_to_two(low) - (1 - 2.0**-33)
+
+    def depth(self) -> Array:
+        """An optical depth to the next interaction, below DEEPEST_DRAW."""
+        return once(-jnp.log(self()))
 
     def split(self) -> Array:
         """The start of an independent stream."""

@@ -1,0 +1,90 @@
+"""Sends comoving light on its way: from the star, a line, a continuum or an electron."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.transport.directions import aberrated, doppler_factor
+from mcwind_jax.transport.observers import is_ghost, line_of_sight
+from mcwind_jax.transport.packets import Packets, Status, Stokes
+from mcwind_jax.transport.patterns import Patterns
+from mcwind_jax.transport.polarisation import SkyAxes, scattered_stokes
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once, select
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.vector import Vector
+
+
+def emit(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packets:
+    photon, source, peel_off = packets.photon, problem.source, packets.peel_off
+    from_star = photon.has(Status.FROM_STAR)
+    patterns = Patterns.of(problem, packets, beta)
+    drawn, accepted, trials = patterns.draw(draw)
+    ready = photon.has(Status.FROM_LINE, Status.FROM_STAR)
+    leaves = once(ready & accepted)
+
+    normal = photon.position * (1 / source.radius)
+    aberrates = problem.relativistic and source.comoving
+    speed = jnp.where(from_star, jnp.maximum(beta.dot(normal), 0.0), 0.0) if aberrates else None
+    from_gas = aberrated(drawn, beta * -1.0) if problem.relativistic else drawn
+    direction = select(from_star, source.draw_direction(normal, speed, drawn, draw), from_gas)
+    energy = photon.energy if speed is None else photon.energy * source.boost(speed)
+
+    ghost, ghost_axes = is_ghost(problem, packets), None
+    if peel_off is not None:
+        towards, ghost_axes = line_of_sight(problem, peel_off.observer)
+        direction = select(ghost, towards, direction)
+    direction = once(direction)
+    doppler = once(doppler_factor(direction, beta, problem.relativistic))
+    comoving = aberrated(direction, beta) if problem.relativistic else direction
+    if peel_off is not None:
+        trials = peel_off.trials + trials
+        intensity = patterns.relative_intensity(comoving, trials)
+        if problem.relativistic:
+            intensity = intensity / doppler**2  # dΩ′/dΩ
+        intensity = jnp.where(from_star, source.brightness(direction.dot(normal), speed), intensity)
+        energy = jnp.where(ghost, energy * intensity, energy)
+        peel_off = replace(
+            peel_off,
+            held=select(ready, photon, peel_off.held),
+            trials=jnp.where(leaves, 0, jnp.where(ready, trials, peel_off.trials)),
+        )
+
+    shift = 1 / doppler if source.comoving else jnp.where(from_star, 1.0, 1 / doppler)
+    frequency, energy = once((photon.frequency * shift, energy * shift))
+    stokes = None
+    if patterns.dipole is not None:
+        axes = SkyAxes.of(direction)
+        axes = axes if ghost_axes is None else select(ghost, ghost_axes, axes)
+        axes = axes.carried(direction, comoving) if problem.relativistic else axes
+        scattered = scattered_stokes(patterns.dipole.stokes, patterns.dipole.axes, axes)
+        stokes = select(patterns.dipole.applies, scattered, Stokes(0 * energy, 0 * energy))
+    emitted = replace(
+        photon,
+        status=photon.status_where((leaves, Status.FLYING)),
+        direction=direction,
+        frequency=frequency,
+        energy=energy,
+        slot=_slot(problem, packets, frequency * doppler),
+        doppler=None if photon.doppler is None else doppler,
+        stokes=stokes,
+    )
+    real = leaves & ~ghost
+    return replace(
+        packets,
+        photon=select(leaves, emitted, photon),
+        launched=jnp.where(real & from_star, energy, packets.launched),
+        work=packets.work + jnp.where(real & ~from_star, photon.energy - energy, 0.0),
+        peel_off=peel_off,
+    )
+
+
+def _slot(problem: Problem, packets: Packets, comoving_frequency: Array) -> Array:
+    photon = packets.photon
+    if problem.resonances is None:
+        return photon.slot
+    is_new = photon.has(Status.FROM_STAR) | photon.has(Status.FROM_CONTINUUM)
+    return jnp.where(
+        is_new, problem.resonances.slot_of_frequency(once(comoving_frequency)), photon.slot
+    )

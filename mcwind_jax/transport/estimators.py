@@ -1,0 +1,67 @@
+"""Estimators of the comoving radiation field (Lucy 1999, 2003).
+
+A step may cross many cells and lines. One point and one line of it are picked at random and
+stand for the rest, which has no bias and keeps the cost of a step fixed.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.transport.observers import is_ghost
+from mcwind_jax.transport.packets import Packets, Status
+from mcwind_jax.transport.patterns import escape_probability
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.resonances import Crossing
+from mcwind_jax.transport.search import count_below
+from mcwind_jax.transport.segment import Segment
+from mcwind_jax.transport.tallies import Tallies, add_to
+
+
+def sample_field(
+    problem: Problem,
+    packets: Packets,
+    segment: Segment,
+    flown: Array,
+    crossing: Crossing | None,
+    draw: Draws,
+    tallies: Tallies,
+) -> Tallies:
+    photon, estimators = packets.photon, problem.detectors.estimators
+    assert estimators is not None
+    counts = photon.has(Status.FLYING) & ~is_ghost(problem, packets)
+    along_path, among_lines = draw.pair()
+
+    def look_at(distance: Array) -> tuple[Array, Array, Array]:
+        """Cell, Doppler factor and comoving energy at a distance along the step."""
+        cell = problem.finder.cell(once(photon.position + photon.direction * distance))
+        doppler = segment.doppler(distance)
+        # With Lorentz transforms, the comoving path is longer by the Doppler factor too.
+        energy = photon.energy * (doppler**2 if problem.relativistic else doppler)
+        return once((cell, doppler, energy))
+
+    distance = flown * along_path
+    cell, doppler, energy = look_at(distance)
+    frequency, path = photon.frequency * doppler, energy * flown
+    sums = [path, path * frequency, path * segment.gradient(distance), path**2]
+    place = (cell, count_below(estimators.field_edges, frequency))
+    tallies = add_to(tallies, "field", place, counts, sums)
+
+    if estimators.lines and crossing is not None and problem.gas.lines is not None:
+        assert problem.resonances is not None
+        met = crossing.passed + crossing.stops
+        entry = once(crossing.first + crossing.way * (among_lines * met).astype(jnp.int32))
+        line = once(problem.resonances.line_of(entry))
+        resonant = jnp.where(
+            met > 0, problem.resonances.frequency_of(entry) / photon.frequency, 1.0
+        )
+        distance = once(segment.distance(resonant))
+        cell, _, energy = look_at(distance)
+        gradient = segment.gradient(distance) + 1e-100
+        escape = escape_probability(problem.gas.lines.at(cell, jnp.maximum(line, 0)), gradient)
+        counts = counts & (met > 0) & (line >= 0)
+        tallies = add_to(
+            tallies, "line_field", (cell, line), counts, met * energy * escape / gradient
+        )
+    return tallies

@@ -1,0 +1,135 @@
+"""One step of flight: to a zone's edge, a line or a continuum event, whichever is first."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.estimators import sample_field
+from mcwind_jax.transport.flow import Homologous
+from mcwind_jax.transport.interactions import scatter_in_flight
+from mcwind_jax.transport.packets import Packets, Photon, Status
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once, select, take
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.resonances import Crossing
+from mcwind_jax.transport.segment import CurvedSegment, HomologousSegment, Segment
+from mcwind_jax.transport.tallies import Tallies
+
+# A point on a wall belongs to the cell that lies this share of its radius ahead.
+_LOOK_AHEAD = 1e-10
+
+
+def fly(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, Tallies]:
+    photon, draw, resonances = packets.photon, Draws(packets.stream), problem.resonances
+    flying = photon.has(Status.FLYING)
+    to_edge, inward = problem.zones.exit(photon)
+    segment = _trace(problem, photon, to_edge)
+
+    distance, collides = segment.length, jnp.zeros_like(flying)
+    has_continuum = problem.gas.thomson is not None or problem.gas.continuum is not None
+    if has_continuum:
+        band = _band(problem, photon, segment)
+        bound, valid_for = _continuum_bound(problem, photon, segment, band)
+        free_path = draw.depth() / bound
+        distance, collides = once((jnp.minimum(free_path, valid_for), free_path < valid_for))
+
+    crossing, stops, slot = None, jnp.zeros_like(flying), photon.slot
+    if resonances is not None:
+        crossing = resonances.cross(photon, segment, distance, draw.depth())
+        distance, stops = crossing.distance, crossing.stops
+        beyond = 2 * crossing.entry + 1 - jnp.where(stops, 0, crossing.way)
+        slot = jnp.where(segment.moves, beyond, slot)
+
+    position = once(photon.position + photon.direction * distance)
+    cell = once(problem.finder.cell(position))
+    doppler = segment.doppler(distance)
+    leaves = (distance >= to_edge) & ~stops & ~collides
+    zone = photon.zone + jnp.where(leaves, jnp.where(inward, -1, 1), 0).astype(jnp.int32)
+    events = [(zone < 0, Status.HIT_STAR), (zone >= problem.zones.count, Status.ESCAPED)]
+    if has_continuum:
+        threshold = jnp.where(collides & ~stops, draw() * bound, jnp.inf)
+        events += _collisions(problem, photon, cell, band, doppler, threshold)
+    if crossing is not None and problem.gas.lines is not None:
+        events.append((_line_absorbs(problem, segment, crossing, cell), Status.AT_LINE))
+
+    if problem.detectors.estimators is not None:
+        tallies = sample_field(problem, packets, segment, distance, crossing, draw, tallies)
+    moved = replace(
+        photon,
+        status=once(photon.status_where(*events)),
+        position=position,
+        zone=jnp.clip(zone, 0, problem.zones.count - 1),
+        cell=cell,
+        slot=slot,
+        doppler=None if photon.doppler is None else doppler,
+    )
+    packets = replace(packets, photon=select(flying, moved, photon))
+    if problem.scatters_in_flight:
+        packets = scatter_in_flight(problem, packets, flying, doppler, draw)
+    return replace(packets, stream=jnp.where(flying, draw.stream, packets.stream)), tallies
+
+
+def _trace(problem: Problem, photon: Photon, to_edge: Array) -> Segment:
+    if problem.homologous:
+        assert isinstance(problem.flow, Homologous)
+        return HomologousSegment.trace(problem.flow.time, photon, to_edge, problem.relativistic)
+    length = to_edge
+    if problem.resonances is not None:
+        assert photon.doppler is not None
+        # Far from any line, the velocity field need not be resolved.
+        gap = problem.resonances.gap(photon, photon.doppler)
+        clear = 0.5 * C_LIGHT * gap / take(problem.zones.gradient, photon.zone)
+        length = jnp.minimum(length, jnp.maximum(take(problem.zones.step, photon.zone), clear))
+    return CurvedSegment.trace(problem.flow, photon, once(length), problem.relativistic)
+
+
+def _band(problem: Problem, photon: Photon, segment: Segment) -> Array:
+    if problem.gas.continuum is None or problem.resonances is None:
+        return jnp.zeros_like(photon.zone)
+    return once(problem.resonances.band_of(photon.slot, segment.falls))
+
+
+def _continuum_bound(
+    problem: Problem, photon: Photon, segment: Segment, band: Array
+) -> tuple[Array, Array]:
+    """An upper bound on the continuum opacity, and the distance for which it holds."""
+    gas, length = problem.gas, segment.length
+    bound = take(problem.zones.continuum, photon.zone, band)
+    if problem.zones.walks_cells:
+        ahead = _LOOK_AHEAD * photon.position.norm()
+        inside = once(photon.position + photon.direction * ahead)
+        cell = once(problem.finder.cell(inside))
+        wall = once(ahead + problem.finder.wall(inside, photon.direction))
+        own = 0.0 if gas.thomson is None else take(gas.thomson, cell)
+        if gas.continuum is not None:
+            own = own + gas.continuum.ceiling(cell, band)
+        walks = bound * wall > 1
+        bound = jnp.where(walks, own, bound)
+        length = jnp.where(walks, jnp.minimum(wall, length), length)
+    if problem.relativistic:
+        bound = bound * jnp.maximum(segment.doppler(0.0), segment.doppler(length))
+    return once((bound, length))
+
+
+def _collisions(
+    problem: Problem, photon: Photon, cell: Array, band: Array, doppler: Array, threshold: Array
+) -> list[tuple[Array, Status]]:
+    """`threshold` is uniform below the bound: an event is real if the true opacity exceeds it."""
+    gas, events = problem.gas, []
+    if problem.relativistic:
+        threshold = threshold / doppler
+    scattering = 0.0 if gas.thomson is None else take(gas.thomson, cell)
+    if gas.continuum is not None:
+        absorption = gas.continuum.at(cell, band, photon.frequency * doppler)
+        events.append((threshold < scattering + absorption, Status.AT_ABSORBER))
+    return [*events, (threshold < scattering, Status.AT_ELECTRON)]
+
+
+def _line_absorbs(problem: Problem, segment: Segment, crossing: Crossing, cell: Array) -> Array:
+    assert problem.resonances is not None and problem.gas.lines is not None
+    line = problem.resonances.line_of(crossing.entry)
+    opacity = problem.gas.lines.at(cell, jnp.maximum(line, 0))
+    deep_enough = opacity > crossing.depth_left * segment.gradient(crossing.distance)
+    return crossing.stops & (line >= 0) & deep_enough

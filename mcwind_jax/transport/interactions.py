@@ -1,0 +1,108 @@
+"""What the gas does with a packet that it has stopped."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.directions import aberrated, doppler_factor, isotropic
+from mcwind_jax.transport.gas import ELECTRONS, STAR
+from mcwind_jax.transport.packets import Packets, Status
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once, select
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.vector import Vector
+
+
+def _count(problem: Problem, packets: Packets, stopped: Array) -> tuple[Packets, Array]:
+    """Count an interaction, or end the packet at the limit. Returns the lanes that go on."""
+    photon = packets.photon
+    goes_on = once(stopped & (packets.interactions < problem.max_interactions))
+    first_scattering = goes_on & photon.has(Status.AT_ELECTRON) & (packets.origin == STAR)
+    status = photon.status_where((stopped & ~goes_on, Status.OVER_LIMIT))
+    counted = replace(
+        packets,
+        photon=replace(photon, status=status),
+        interactions=packets.interactions + goes_on.astype(jnp.int32),
+        origin=jnp.where(first_scattering, ELECTRONS, packets.origin),
+    )
+    return counted, goes_on
+
+
+def scatter_in_flight(
+    problem: Problem, packets: Packets, moved: Array, doppler: Array, draw: Draws
+) -> Packets:
+    """Isotropic Thomson scattering, without waiting for the next round of events."""
+    packets, scatters = _count(problem, packets, moved & packets.photon.has(Status.AT_ELECTRON))
+    photon = packets.photon
+    beta = problem.flow.velocity(photon.position) * (1 / C_LIGHT)
+    direction = isotropic(draw)
+    if problem.relativistic:
+        direction = aberrated(direction, beta * -1.0)
+    shift = doppler / doppler_factor(direction, beta, problem.relativistic)
+    shift = once(jnp.where(scatters, shift, 1.0))
+    scattered = replace(
+        photon,
+        status=photon.status_where((scatters, Status.FLYING)),
+        direction=select(scatters, direction, photon.direction),
+        frequency=photon.frequency * shift,
+        energy=photon.energy * shift,
+    )
+    return replace(packets, photon=scattered, work=packets.work + photon.energy * (1 - shift))
+
+
+def absorb(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packets:
+    """Take stopped packets into the comoving frame, and into a macro-atom or k-packet."""
+    packets, taken = _count(
+        problem, packets, packets.photon.has(Status.AT_LINE, Status.AT_ELECTRON)
+    )
+    photon, gas, resonances = packets.photon, problem.gas, problem.resonances
+    doppler = doppler_factor(photon.direction, beta, problem.relativistic)
+    doppler = once(jnp.where(taken, doppler, 1.0))
+    frequency, state = photon.frequency * doppler, packets.state
+    if gas.reprocessor is not None and resonances is not None:
+        if gas.lines is not None:
+            line = once(jnp.maximum(resonances.line_of(photon.slot >> 1), 0))
+            excited = gas.reprocessor.after_line(photon.cell, line)
+            state = jnp.where(photon.has(Status.AT_LINE), excited, state)
+        if gas.continuum is not None:
+            band = once(resonances.band_of(photon.slot, True))
+            heated = gas.reprocessor.after_continuum(photon.cell, band, frequency, draw)
+            state = jnp.where(photon.has(Status.AT_ABSORBER), heated, state)
+    status = photon.status_where(
+        (taken, Status.IN_GAS), (photon.has(Status.AT_ELECTRON), Status.FROM_ELECTRON)
+    )
+    comoving = replace(photon, status=status, frequency=frequency, energy=photon.energy * doppler)
+    work = packets.work + photon.energy * (1 - doppler)
+    return replace(packets, photon=comoving, state=once(state.astype(jnp.int32)), work=work)
+
+
+def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets, Array]:
+    """One step of the energy in the gas. Also returns the energy that focusing took away."""
+    photon, gas, resonances = packets.photon, problem.gas, problem.resonances
+    if gas.reprocessor is None or resonances is None:
+        return packets, jnp.zeros_like(photon.energy)
+    inside = photon.has(Status.IN_GAS)
+    step = once(gas.reprocessor.step(photon.cell, packets.state, draw))
+    done = inside & step.done
+    in_line = done & (step.line >= 0)
+    energy = photon.energy * jnp.where(done, step.weight, 1.0)
+    frequency, slot = jnp.where(done, step.frequency, photon.frequency), photon.slot
+    if gas.lines is not None:
+        slot = once(jnp.where(in_line, resonances.slot_of_line(jnp.maximum(step.line, 0)), slot))
+        frequency = jnp.where(in_line, resonances.frequency_of(slot >> 1), frequency)
+    status = photon.status_where(
+        (done, Status.FROM_CONTINUUM),
+        (in_line, Status.FROM_LINE),
+        (done & (step.weight == 0), Status.DESTROYED),
+    )
+    emitting = replace(photon, status=status, frequency=frequency, energy=energy, slot=slot)
+    reprocessed = replace(
+        packets,
+        photon=emitting,
+        state=jnp.where(inside, step.state, packets.state).astype(jnp.int32),
+        origin=jnp.where(done, step.origin, packets.origin).astype(jnp.int32),
+        line=jnp.where(done, step.line, packets.line).astype(jnp.int32),
+    )
+    return once(reprocessed), photon.energy - energy

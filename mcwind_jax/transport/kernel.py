@@ -1,0 +1,90 @@
+"""The one transport loop: a round of events in every lane, then steps of flight, and again."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.emission import emit
+from mcwind_jax.transport.flight import fly
+from mcwind_jax.transport.interactions import absorb, reprocess
+from mcwind_jax.transport.launch import launch, place_on_star
+from mcwind_jax.transport.observers import receive_ghosts, start_peel_off
+from mcwind_jax.transport.packets import Packets, Status
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.tallies import Tallies, retire
+
+# The cost of a round of events, in steps of flight.
+_EVENT_COST = 2
+_MOST_STEPS_PER_ROUND = 64
+
+
+def advance(
+    problem: Problem,
+    packets: Packets,
+    tallies: Tallies,
+    first: Array,
+    stop: Array,
+    most_steps: Array,
+    finish: Array,
+) -> tuple[Packets, Tallies, Array, Array]:
+    """Launch the packets from `first` up to `stop`, and move all on for about `most_steps`.
+
+    It returns once the last is launched or, with `finish`, once the last has ended.
+    The last two results are the next packet number and the steps taken.
+    """
+
+    def has_work(state: tuple) -> Array:
+        packets, _, first, steps = state
+        busy = (finish | (steps == 0)) & ~packets.photon.has(Status.EMPTY).all()
+        return (steps < most_steps) & ((first < stop) | busy)
+
+    def one_round(state: tuple) -> tuple:
+        packets, tallies, first, steps = state
+        packets, tallies = receive_ghosts(problem, packets, tallies)
+        packets, tallies = retire(problem, packets, tallies)
+        packets, first = launch(problem, packets, first, stop)
+        packets, tallies = _interact(problem, packets, tallies)
+        packets, tallies, flown = _fly_while_worthwhile(problem, packets, tallies)
+        return packets, tallies, first, steps + flown + _EVENT_COST
+
+    return jax.lax.while_loop(has_work, one_round, (packets, tallies, first, jnp.int32(0)))
+
+
+def _interact(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, Tallies]:
+    # Only lanes with an event use up numbers, so a packet's fate is the same in any batch.
+    has_event = once(packets.photon.has(Status.AT_LINE, Status.FROM_STAR))
+    draw = Draws(packets.stream)
+    packets = place_on_star(problem, packets, draw)
+    beta = once(problem.flow.velocity(packets.photon.position) * (1 / C_LIGHT))
+    packets = absorb(problem, start_peel_off(packets), beta, draw)
+    packets, removed = reprocess(problem, packets, draw)
+    packets = emit(problem, packets, beta, draw)
+    packets = replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
+    return packets, tallies | {"lost": tallies["lost"] + removed}
+
+
+def _fly_while_worthwhile(
+    problem: Problem, packets: Packets, tallies: Tallies
+) -> tuple[Packets, Tallies, Array]:
+    """Step on for as long as one more step moves more lanes than this round has on average."""
+
+    def flying(packets: Packets) -> Array:
+        return packets.photon.has(Status.FLYING).sum(dtype=jnp.int64)
+
+    def worthwhile(state: tuple) -> Array:
+        *_, now, moved, steps = state
+        return (now * (steps + _EVENT_COST) > moved) & (steps < _MOST_STEPS_PER_ROUND)
+
+    def step(state: tuple) -> tuple:
+        packets, tallies, now, moved, steps = state
+        packets, tallies = fly(problem, packets, tallies)
+        return packets, tallies, flying(packets), moved + now, steps + 1
+
+    start = (packets, tallies, flying(packets), jnp.int64(0), jnp.int32(0))
+    packets, tallies, *_, steps = jax.lax.while_loop(worthwhile, step, start)
+    return packets, tallies, steps

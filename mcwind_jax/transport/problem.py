@@ -1,0 +1,93 @@
+"""Everything that one pass of packets needs, gathered as the arguments of the kernel."""
+
+import jax
+import numpy as np
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.detectors import Bins, Detectors
+from mcwind_jax.transport.flow import Flow
+from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
+from mcwind_jax.transport.gas import Gas
+from mcwind_jax.transport.geometry import CellFinder, Geometry
+from mcwind_jax.transport.pytree import pytree, static
+from mcwind_jax.transport.random import run_key
+from mcwind_jax.transport.resonances import Resonances, list_resonances
+from mcwind_jax.transport.settings import Transport
+from mcwind_jax.transport.source import Source
+from mcwind_jax.transport.zones import (
+    Zones,
+    bound_layers,
+    make_zones,
+    merge_layers,
+    thin_edges,
+    with_rows,
+)
+
+
+@pytree
+class Problem:
+    finder: CellFinder
+    flow: Flow
+    gas: Gas
+    zones: Zones
+    resonances: Resonances | None
+    source: Source
+    detectors: Detectors
+    key: np.uint64
+    max_interactions: np.int32
+    cells: int = static()
+    homologous: bool = static()
+    relativistic: bool = static()
+    polarised: bool = static()
+
+    @property
+    def observers(self) -> int:
+        return 0 if self.detectors.observers is None else len(self.detectors.observers)
+
+    @property
+    def scatters_in_flight(self) -> bool:
+        """Whether Thomson scattering is cheap enough to be part of every flight step."""
+        plain = self.homologous and not self.polarised and not self.observers
+        return plain and self.gas.thomson is not None
+
+
+def make_problem(
+    geometry: Geometry,
+    gas: Gas,
+    source: Source,
+    detectors: Detectors,
+    transport: Transport,
+    seed: int,
+    iteration: int,
+) -> Problem:
+    edges = thin_edges(geometry, len(gas.line_frequency))
+    survey = FlowSurvey.of(geometry.flow, edges)
+    sampled = detectors.estimators is not None
+    layers = merge_layers(bound_layers(edges, geometry, gas), survey, gas, source, sampled)
+    step, gradient = survey.steps(layers.edges)
+    gradient = np.maximum(gradient, 1e-30)
+    rows = len(edges) - 1
+    problem = Problem(
+        finder=geometry.finder,
+        flow=geometry.flow,
+        gas=gas,
+        zones=make_zones(layers, step, gradient, rows),
+        resonances=list_resonances(gas, with_rows(layers.lines, rows), 2 * float(gradient.max())),
+        source=source,
+        detectors=detectors,
+        key=run_key(seed, iteration),
+        max_interactions=np.int32(transport.max_interactions),
+        cells=len(geometry.nearest),
+        homologous=is_homologous(geometry.flow),
+        relativistic=transport.relativity == "full",
+        polarised=transport.polarisation,
+    )
+    # A float and a numpy float would otherwise compile two kernels.
+    return jax.tree.map(np.asarray, problem)
+
+
+def focus_range(geometry: Geometry, bins: Bins) -> tuple[float, float]:
+    """The comoving frequencies of the light that can land in the bins after one Doppler shift."""
+    beta = FlowSurvey.of(geometry.flow, thin_edges(geometry, 0)).fastest / C_LIGHT
+    widening = np.sqrt((1 + beta) / (1 - min(beta, 0.999)))
+    return C_LIGHT / bins.longest / widening, C_LIGHT / bins.shortest * widening
