@@ -12,6 +12,7 @@ from mcwind_jax.transport import kernel
 from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import compiler_options
 from mcwind_jax.transport.tallies import summed_over_lanes, tally_shapes
 
 Arrays = dict[str, np.ndarray]
@@ -21,11 +22,6 @@ _CPU_LANES = 1024
 _GPU_LANES = 2**18
 _MOST_MEMORY_ROWS = 2**18
 _SECONDS_PER_ADVANCE = 0.1
-# Without the second option, XLA drops the barriers of `once` before it fuses.
-_CPU_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-}
 
 _lock = threading.Lock()
 _kernels: dict[Any, Any] = {}
@@ -50,9 +46,8 @@ def _compiled(arguments: tuple, device: Any) -> Any:
     leaves, structure = jax.tree.flatten(arguments)
     signature = (device, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
     if signature not in _kernels:
-        options = _CPU_OPTIONS if device.platform == "cpu" else None
         lowered = jax.jit(kernel.advance, donate_argnums=(1, 2)).lower(*arguments)
-        _kernels[signature] = lowered.compile(options)
+        _kernels[signature] = lowered.compile(compiler_options(device.platform))
     return _kernels[signature]
 
 

@@ -9,8 +9,9 @@ angles        [inclinations, azimuths, bins, 3]  as spectrum, per cell of solid 
 observers     [observers, bins, 3 or 9]  isotropic-equivalent ΣI, ΣI², packets, then ΣQ, ΣU,
               ΣQ², ΣU², ΣIQ, ΣIU; a packet's contributions to a bin are summed before squaring
 images        [observers, image bins, y, x, 1 or 3]  ΣI, then ΣQ, ΣU
-field         [cells + 1, field bins, 4]  Σp, Σpν, Σp|n·∇v·n|, Σp², with p the comoving
-              luminosity times path length: J = Σp/(4πV)
+field         [cells + 1, field bins, 4 or 5]  Σp, Σpν, Σp|n·∇v·n|, Σp², with p the comoving
+              luminosity times path length: J = Σp/(4πV). With a continuum, then Σp of the
+              light that the continuum of that same cell last emitted
 line_field    [cells + 1, lines]  Σ wβ/|n·∇v·n| over resonances, with w comoving: the mean of
               β(n) I(n) over directions is that sum times c/(4πVν)
 """

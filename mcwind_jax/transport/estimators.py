@@ -45,6 +45,8 @@ def sample_field(
     cell, doppler, energy = look_at(distance)
     frequency, path = photon.frequency * doppler, energy * flown
     sums = [path, path * frequency, path * segment.gradient(distance), path**2]
+    if packets.home is not None:
+        sums.append(jnp.where(cell == packets.home, path, 0.0))
     place = (cell, count_below(estimators.field_edges, frequency))
     tallies = add_to(tallies, "field", place, counts, sums)
 

@@ -92,7 +92,9 @@ class Reprocessor(Protocol):
 
     def after_continuum(self, cell: Array, band: Array, frequency: Array, draw: Draws) -> Array: ...
 
-    def step(self, cell: Array, state: Array, draw: Draws) -> Emission: ...
+    def step(self, cell: Array, state: Array, energy: Array, draw: Draws) -> Emission:
+        """`energy` is the packet's, and 0 in the lanes that are not in the gas."""
+        ...
 
 
 @pytree

@@ -84,8 +84,10 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets,
     if gas.reprocessor is None or resonances is None:
         return packets, jnp.zeros_like(photon.energy)
     inside = photon.has(Status.IN_GAS)
-    step = once(gas.reprocessor.step(photon.cell, packets.state, draw))
-    done = inside & step.done
+    held = jnp.where(inside, photon.energy, 0.0)
+    step = once(gas.reprocessor.step(photon.cell, packets.state, held, draw))
+    # A packet without energy need not be followed.
+    done = inside & (step.done | (held == 0))
     in_line = done & (step.line >= 0)
     energy = photon.energy * jnp.where(done, step.weight, 1.0)
     frequency, slot = jnp.where(done, step.frequency, photon.frequency), photon.slot
@@ -95,7 +97,7 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets,
     status = photon.status_where(
         (done, Status.FROM_CONTINUUM),
         (in_line, Status.FROM_LINE),
-        (done & (step.weight == 0), Status.DESTROYED),
+        (done & (energy == 0), Status.DESTROYED),
     )
     emitting = replace(photon, status=status, frequency=frequency, energy=energy, slot=slot)
     reprocessed = replace(
@@ -105,4 +107,7 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets,
         origin=jnp.where(done, step.origin, packets.origin).astype(jnp.int32),
         line=jnp.where(done, step.line, packets.line).astype(jnp.int32),
     )
+    if packets.home is not None:
+        home = jnp.where(done, jnp.where(in_line, -1, photon.cell), packets.home)
+        reprocessed = replace(reprocessed, home=home)
     return once(reprocessed), photon.energy - energy

@@ -51,6 +51,7 @@ def empty_lanes(problem: Problem, lanes: int) -> Packets:
         state=full(0, np.int32),
         origin=full(STAR, np.int32),
         line=full(-1, np.int32),
+        home=full(-1, np.int32) if problem.samples_home else None,
         launched=full(0),
         work=full(0),
         peel_off=peel_off if problem.observers else None,
@@ -87,6 +88,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
         interactions=jnp.where(new, 0, packets.interactions),
         origin=jnp.where(new, STAR, packets.origin),
         line=jnp.where(new, -1, packets.line),
+        home=None if packets.home is None else jnp.where(new, -1, packets.home),
         work=jnp.where(new, 0.0, packets.work),
         peel_off=peel_off,
     )

@@ -95,6 +95,8 @@ class Packets:
     # What last emitted the light: its origin, and the line or −1.
     origin: Array
     line: Array
+    # For the estimators: the cell whose continuum last emitted the light, or −1.
+    home: Array | None
     launched: Array
     work: Array
     peel_off: PeelOff | None

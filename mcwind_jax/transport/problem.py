@@ -45,6 +45,10 @@ class Problem:
         return 0 if self.detectors.observers is None else len(self.detectors.observers)
 
     @property
+    def samples_home(self) -> bool:
+        return self.detectors.estimators is not None and self.gas.continuum is not None
+
+    @property
     def scatters_in_flight(self) -> bool:
         """Whether Thomson scattering is cheap enough to be part of every flight step."""
         plain = self.homologous and not self.polarised and not self.observers

@@ -39,3 +39,10 @@ def select(mask: Array, chosen: T, other: T) -> T:
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
     return jax.lax.optimization_barrier(value) if jax.default_backend() == "cpu" else value
+
+
+def compiler_options(platform: str) -> dict[str, Any]:
+    """Wide vectors, and no removal of the barriers of `once` before XLA fuses."""
+    if platform != "cpu":
+        return {}
+    return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}

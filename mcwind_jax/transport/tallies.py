@@ -35,7 +35,11 @@ def tally_shapes(problem: Problem, lanes: int) -> dict[str, tuple[int, ...]]:
             planes = (problem.observers, camera.bins.count)
             shapes["images"] = (*planes, camera.pixels, camera.pixels, 3 if polarised else 1)
     if (estimators := detectors.estimators) is not None:
-        shapes["field"] = (problem.cells + 1, len(estimators.field_edges) + 1, 4)
+        shapes["field"] = (
+            problem.cells + 1,
+            len(estimators.field_edges) + 1,
+            4 + problem.samples_home,
+        )
         if estimators.lines:
             shapes["line_field"] = (problem.cells + 1, lines)
     return shapes

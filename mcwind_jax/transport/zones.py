@@ -5,6 +5,7 @@ with the grid. A loose bound costs stops at which nothing happens; a tight one n
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import jax.numpy as jnp
 import numpy as np
@@ -80,7 +81,7 @@ def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
 
 def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:
     lines, most, least = [], [], []
-    for inner, outer in zip(edges[:-1], edges[1:], strict=True):
+    for inner, outer in pairwise(edges):
         slack = 1e-9 * (outer - inner)
         cells = np.flatnonzero(
             (geometry.nearest < outer - slack) & (geometry.farthest > inner + slack)

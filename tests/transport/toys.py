@@ -66,7 +66,7 @@ class Mirror:
     def after_continuum(self, cell, band, frequency, draw):
         return 0 * cell
 
-    def step(self, cell, state, draw):
+    def step(self, cell, state, energy, draw):
         origin = jnp.where(state > 0, line_origin(0), FREE_FREE)
         return Emission(state >= 0, state, state - 1, 1.0 + 0 * state, origin, 1.0 * (state > 0))
 
