@@ -37,3 +37,11 @@ def chunks(rows: int, width: int, values: int = _CHUNK_VALUES) -> Iterator[slice
 def with_vacuum(table: np.ndarray, value: float = 0.0) -> np.ndarray:
     """A table over cells, with the last row that the kernel reads where there is no gas."""
     return np.concatenate([table, np.full((1, *table.shape[1:]), value, table.dtype)])
+
+
+def kernel_table(rows: int, columns: int, dtype: type) -> np.ndarray:
+    """Zeros that begin on a 64-byte boundary, so that JAX on a CPU uses them without a copy."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(rows, columns)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from mcwind_jax.constants import KILOMETRE
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.arrays import Numbers, chunks, namespace
@@ -17,8 +18,6 @@ from mcwind_jax.transport.vector import Vector
 _GROUPS = np.array([1, 2, 4, 7, 10, 12, 12])
 _POLAR_ANGLES = 24
 _SHELL_POINTS = 6
-# 1/s; a line in gas at rest is merely very thick.
-_LEAST_GRADIENT = 1e-30
 
 
 def escape_probability(opacity: Numbers, gradients: Numbers) -> Numbers:
@@ -33,19 +32,28 @@ def escape_probability(opacity: Numbers, gradients: Numbers) -> Numbers:
     return escaping / opacity
 
 
+def least_gradient(model: Model) -> float:
+    """Even in gas at rest, light leaves a thick line through its Doppler wings."""
+    return KILOMETRE / (model.r_max - model.r_min)
+
+
 def cell_gradients(model: Model) -> np.ndarray:
     """[cells, groups]: the values of |n·∇v·n| in 1/s that stand for all of a cell's directions."""
     cells = len(model.density)
     if isinstance(model.flow, Homologous):
-        return np.full((cells, 1), 1 / model.flow.time)
-    points = _sample_points(model)
-    starts = (np.cumsum(_GROUPS) - _GROUPS) * points.shape[1]
-    gradients = np.empty((cells, len(_GROUPS)))
-    tensor = np.asarray(_strain_at(model.flow, points))
-    for rows in chunks(cells, _GROUPS.sum() * points.shape[1]):
-        values = _over_directions(*tensor[:, rows]).reshape(len(gradients[rows]), -1)
-        gradients[rows] = np.add.reduceat(np.sort(values, axis=1), starts, axis=1)
-    return np.maximum(gradients / (_GROUPS * points.shape[1]), _LEAST_GRADIENT)
+        return np.full((cells, 1), max(1 / model.flow.time, least_gradient(model)))
+    tensor = cell_strain(model)
+    sizes = _GROUPS * tensor.shape[-1]
+    gradients = np.empty((cells, len(sizes)))
+    for rows in chunks(cells, sizes.sum()):
+        values = np.sort(_over_directions(*tensor[:, rows]).reshape(-1, sizes.sum()), axis=1)
+        gradients[rows] = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1) / sizes
+    return np.maximum(gradients, least_gradient(model))
+
+
+def cell_strain(model: Model) -> np.ndarray:
+    """[6, cells, points]: xx, yy, zz, xy, xz and yz of the strain at a few points of each cell."""
+    return np.asarray(_strain_at(model.flow, _sample_points(model)))
 
 
 @jax.jit

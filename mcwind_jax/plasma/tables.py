@@ -1,10 +1,16 @@
 """What follows from the atomic data alone, worked out once for all iterations."""
 
+import logging
 from functools import cached_property
 
+import numpy as np
+
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.errors import InputError
 from mcwind_jax.plasma.continua import Continua
 from mcwind_jax.plasma.rates import CollisionRates, LineRates
+
+logger = logging.getLogger(__name__)
 
 
 class AtomicTables:
@@ -23,7 +29,25 @@ class AtomicTables:
 
     @cached_property
     def continua(self) -> Continua:
-        return Continua.of(self.atoms)
+        continua = Continua.of(self.atoms)
+        _report_missing_cross_sections(self.atoms, continua)
+        return continua
+
+
+def _report_missing_cross_sections(atoms: AtomicData, continua: Continua) -> None:
+    if not len(continua.level):
+        raise InputError(
+            f"Bound-free is on, but the atomic data ({atoms.source}) have no photoionisation "
+            "cross-section. Give data with cross-sections, raise atomic.cross_sections, "
+            "or set transport.bound_free=false."
+        )
+    names = atoms.ion_names
+    lacking = np.setdiff1d(atoms.line_ion, atoms.levels.ion[continua.level])
+    if len(lacking):
+        logger.info(
+            "No photoionisation cross-section, and so no bound-free opacity, for %s.",
+            ", ".join(names[ion] for ion in lacking[:12]) + " and more" * (len(lacking) > 12),
+        )
 
 
 _latest: AtomicTables | None = None

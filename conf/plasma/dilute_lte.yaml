@@ -1,0 +1,12 @@
+_target_: mcwind_jax.plasma.modes.DiluteLTE
+charge_balance: exact
+electron_temperature_ratio: null
+dilute_line_field: true
+damping: 0.5
+dilution_damping: null
+star_damping: 0.5
+requested_luminosity: null
+luminosity_band: null
+star_exponent: -0.5
+star_update_every: 1
+stop_when_converged: true

@@ -1,0 +1,2 @@
+_target_: mcwind_jax.plasma.given.Given
+path: null

@@ -1,0 +1,15 @@
+_target_: mcwind_jax.plasma.modes.Nebular
+charge_balance: exact
+electron_temperature_ratio: null
+dilute_line_field: true
+damping: 0.5
+dilution_damping: null
+star_damping: 0.5
+requested_luminosity: null
+luminosity_band: null
+star_exponent: -0.5
+star_update_every: 1
+stop_when_converged: true
+excitation: dilute_lte
+delta: null
+helium: standard

@@ -1,0 +1,65 @@
+"""Turns the state of the plasma into what the kernel asks of the gas."""
+
+import numpy as np
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.constants import SIGMA_THOMSON
+from mcwind_jax.model.model import Model
+from mcwind_jax.plasma.arrays import with_vacuum
+from mcwind_jax.plasma.conditions import Conditions
+from mcwind_jax.plasma.continua import Continua
+from mcwind_jax.plasma.ionisation import filling_factor
+from mcwind_jax.plasma.line_opacity import line_opacity
+from mcwind_jax.plasma.reprocessing.building import build_channels, build_macro_atom
+from mcwind_jax.plasma.reprocessing.reprocessor import Scattering
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.plasma.tables import atomic_tables
+from mcwind_jax.transport.gas import Gas, Reprocessor, line_origin
+from mcwind_jax.transport.settings import Transport
+
+
+def build_gas(
+    state: PlasmaState,
+    model: Model,
+    atoms: AtomicData,
+    transport: Transport,
+    focus: tuple[float, float] | None = None,
+) -> Gas:
+    """`focus` is the range of comoving frequency in which emission is favoured."""
+    filling, tables = filling_factor(model), atomic_tables(atoms)
+    conditions = Conditions.of(state, atoms, filling, bool(transport.free_free))
+    lines, thomson, continua = None, None, None
+    if transport.lines and len(atoms.lines.lower):
+        lines = line_opacity(conditions.populations, conditions.filling, tables.lines, atoms)
+    if transport.electron_scattering:
+        thomson = with_vacuum(SIGMA_THOMSON * state.electron_density * filling)
+    if transport.bound_free:
+        continua = tables.continua
+    elif transport.free_free:
+        continua = Continua.of(atoms, bound_free=False)
+
+    reprocessor: Reprocessor | None = None
+    if continua is not None or (lines is not None and _lines_branch(state, atoms, transport)):
+        channels = build_channels(state, model, atoms, transport, conditions, continua)
+        reprocessor = build_macro_atom(channels, model, atoms, transport.line_mode, focus)
+    elif lines is not None:
+        reprocessor = Scattering(line_origin(atoms.line_ion).astype(np.int32))
+    continuum = None if continua is None else conditions.continuum(continua)
+    return Gas(atoms.lines.frequency, lines, thomson, continuum, reprocessor)  # type: ignore[arg-type]
+
+
+def _lines_branch(state: PlasmaState, atoms: AtomicData, transport: Transport) -> bool:
+    """Whether absorbed light can leave by another line. From a resonance doublet it cannot."""
+    if transport.line_mode == "scatter":
+        return False
+    if transport.collisions and transport.line_mode == "macroatom":
+        return True
+    lower, upper = atoms.lines.lower, atoms.lines.upper
+    filled = np.ones(len(atoms.levels.ion), bool)
+    if state.level_density is None and state.excitation is not None:
+        filled = state.excitation.full | state.excitation.diluted
+    absorbs = filled[lower]
+    # An empty level makes no upward jumps, so only its ways down count.
+    ways = np.bincount(np.concatenate([upper, lower[absorbs]]), minlength=len(filled))
+    from_ground = atoms.levels.energy[lower] == 0
+    return not ((ways[upper] == 1) & from_ground)[absorbs].all()

@@ -1,0 +1,105 @@
+"""Populations that the user gives: a table, or the state of an earlier run."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.errors import InputError
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.star import Photosphere
+from mcwind_jax.parameters import parameter
+from mcwind_jax.plasma.ionisation import element_of_ion, nuclei_density
+from mcwind_jax.plasma.modes import Plasma, starting_field
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.storable import storable
+
+logger = logging.getLogger(__name__)
+
+
+@storable("given")
+@dataclass(frozen=True, kw_only=True)
+class Given(Plasma):
+    """Populations from elsewhere."""
+
+    path: Path | None = parameter(
+        None,
+        "The folder of an earlier run, or a table with a row for each model cell and columns "
+        "such as n_H_I_0 (number densities) or b_H_I_0 (departure coefficients).",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.path is None:
+            raise InputError(
+                "plasma=given needs plasma.path: a table of populations, or the folder of a run."
+            )
+
+    def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
+        from mcwind_jax.plasma.population_table import read_populations
+
+        assert self.path is not None
+        if not self.path.is_dir():
+            return read_populations(self.path, model, atoms, starting_field(model, photosphere))
+        state = state_from_run(self.path, model, atoms)
+        if state.radiation is not None:
+            logger.warning(
+                "%s is an NLTE run. For its spectrum, see that transport.bound_free, .free_free "
+                "and .collisions are true: with plasma=given they are off by default.",
+                self.path,
+            )
+        return state
+
+
+def state_from_run(folder: Path, model: Model, atoms: AtomicData) -> PlasmaState:
+    """The last state of a stored run with the same cells and atoms, scaled to this model's gas."""
+    from mcwind_jax.store.reading import load_snapshot
+
+    run = load_snapshot(folder)
+    if run.model.mesh.count != model.mesh.count:
+        raise InputError(
+            f"{folder} has {run.model.mesh.count} model cells, but this model has "
+            f"{model.mesh.count}. Use a run of the same model."
+        )
+    if not _same_atoms(run.atoms, atoms):
+        raise InputError(
+            f"{folder} used other atomic data: {_described(run.atoms)}, against "
+            f"{_described(atoms)} here. Give both runs the same atomic keys."
+        )
+    if not np.allclose(run.model.mesh.centres(), model.mesh.centres(), 1e-6, 1e-9 * model.r_max):
+        logger.warning("The cells of %s lie elsewhere; they are matched by their order.", folder)
+
+    state, wanted = run.state, nuclei_density(model, atoms.ions)
+    held = nuclei_density(run.model, atoms.ions)
+    if np.allclose(held, wanted, rtol=1e-9, atol=0):
+        return state
+    for cell, element in np.argwhere((held == 0) & (wanted > 0))[:1]:
+        raise InputError(
+            f"{folder} has no {atoms.elements[element]} in cell {cell}, but this model has. "
+            "Use a run of the same model."
+        )
+    logger.warning("%s has other densities; its populations are scaled to this model's.", folder)
+    factor = (wanted / np.where(held > 0, held, 1.0))[:, element_of_ion(atoms.ions)]
+    ions, levels = state.ion_density * factor, state.level_density
+    electrons = model.electron_density
+    return replace(
+        state,
+        ion_density=ions,
+        level_density=None if levels is None else levels * factor[:, atoms.levels.ion],
+        electron_density=ions @ atoms.ions.charge if electrons is None else electrons,
+    )
+
+
+def _same_atoms(first: AtomicData, second: AtomicData) -> bool:
+    def identity(atoms: AtomicData) -> list[np.ndarray]:
+        ions, lines = atoms.ions, atoms.lines
+        return [ions.atomic_number, ions.charge, atoms.levels.energy, lines.lower, lines.upper]
+
+    return all(map(np.array_equal, identity(first), identity(second)))
+
+
+def _described(atoms: AtomicData) -> str:
+    counts = f"{len(atoms.levels.ion)} levels and {len(atoms.lines.lower)} lines"
+    return f"{counts} of {', '.join(atoms.elements)} from {atoms.source}"

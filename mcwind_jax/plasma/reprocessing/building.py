@@ -1,0 +1,135 @@
+"""Chooses a reprocessor that fits in memory, and builds it."""
+
+import numpy as np
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.constants import H_PLANCK
+from mcwind_jax.model.model import Model
+from mcwind_jax.plasma.arrays import chunks, kernel_table, with_vacuum
+from mcwind_jax.plasma.conditions import Conditions
+from mcwind_jax.plasma.continua import Continua
+from mcwind_jax.plasma.escape import cell_gradients
+from mcwind_jax.plasma.ionisation import element_of_ion
+from mcwind_jax.plasma.rates import intensity_per_photon, planck_occupation
+from mcwind_jax.plasma.reprocessing.channels import (
+    Channels,
+    DilutePlanck,
+    LineChannels,
+    MeasuredField,
+)
+from mcwind_jax.plasma.reprocessing.reprocessor import MacroAtom
+from mcwind_jax.plasma.reprocessing.solving import ChainSolver, Range
+from mcwind_jax.plasma.reprocessing.spectra import EmissionSpectra
+from mcwind_jax.plasma.reprocessing.walk import Walk
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.plasma.tables import atomic_tables
+from mcwind_jax.transport.gas import FREE_FREE, line_origin, recombination_origin
+from mcwind_jax.transport.settings import Transport
+
+# All cells are solved if their tables fit in this many bytes. If not, the densest get half of it.
+SOLVED_BYTES = 1.3e9
+# Unless that is room for less than this share of the cells.
+_FEWEST_SOLVED = 0.01
+
+
+def build_channels(
+    state: PlasmaState,
+    model: Model,
+    atoms: AtomicData,
+    transport: Transport,
+    gas: Conditions,
+    continua: Continua | None,
+) -> Channels:
+    levels, energy = atoms.levels, atoms.levels.energy
+    photoionisation = None
+    if continua is not None and len(continua.level):
+        below = np.zeros(len(atoms.ions.charge))
+        for ion in np.flatnonzero(np.diff(atoms.ions.atomic_number) == 0):
+            below[ion + 1] = below[ion] + atoms.ions.ionisation_energy[ion]
+        energy = energy + below[levels.ion]
+        photoionisation = _net_photoionisation(state, gas, continua)
+    has_lines = transport.lines and len(atoms.lines.lower) > 0
+    # Collisions act inside the macro-atom, which scatter and downbranch reach only by continua.
+    collides = transport.collisions and (transport.line_mode == "macroatom" or continua is not None)
+    return Channels(
+        gas,
+        energy,
+        _line_channels(state, model, atoms) if has_lines else None,
+        atomic_tables(atoms).collisions if collides else None,
+        continua,
+        photoionisation,
+    )
+
+
+def _line_channels(state: PlasmaState, model: Model, atoms: AtomicData) -> LineChannels:
+    rates, radiation = atomic_tables(atoms).lines, state.radiation
+    gap = atoms.levels.energy[rates.upper] - atoms.levels.energy[rates.lower]
+    field: DilutePlanck | MeasuredField
+    if radiation is None:
+        dilution = state.dilution if state.dilute_field else np.ones_like(state.dilution)
+        field = DilutePlanck(with_vacuum(state.t_rad, 1e4), with_vacuum(dilution))
+    else:
+        column = np.arange(len(gap)) if radiation.line_column is None else radiation.line_column
+        field = MeasuredField(with_vacuum(radiation.line_intensity), column.astype(np.int32))
+    gap = np.where(gap > 0, gap, H_PLANCK * rates.frequency)
+    return LineChannels(rates, gap, with_vacuum(cell_gradients(model), 1.0), field)
+
+
+def _net_photoionisation(state: PlasmaState, gas: Conditions, continua: Continua) -> np.ndarray:
+    def dilute_planck(rows: slice, frequency: np.ndarray) -> np.ndarray:
+        photons = planck_occupation(frequency, state.t_rad[rows, None]) * state.dilution[rows, None]
+        return photons * intensity_per_photon(frequency)
+
+    if state.radiation is None or state.radiation.photoionisation.shape[1] != len(continua.level):
+        direct, stimulated = continua.ionising_rates(dilute_planck, state.temperature)
+    else:
+        direct, stimulated = state.radiation.photoionisation, state.radiation.stimulation
+    net = kernel_table(len(direct) + 1, direct.shape[1], np.float32)
+    for rows in chunks(*direct.shape):
+        bound, returning = gas.absorbers(continua, np.arange(rows.start, rows.stop)[:, None])
+        share = returning / np.maximum(bound, 1e-300)
+        net[rows] = np.maximum(direct[rows] - share * stimulated[rows], 0.0)
+    return net
+
+
+def build_macro_atom(
+    channels: Channels,
+    model: Model,
+    atoms: AtomicData,
+    line_mode: str,
+    focus: tuple[float, float] | None,
+) -> MacroAtom:
+    continua, ion, gas = channels.continua, atoms.levels.ion, channels.gas
+    spectra = None if continua is None else EmissionSpectra.of(continua, gas.temperature)
+    jumps = line_mode == "macroatom" or continua is not None
+    wanted = Range(*focus, spectra) if focus is not None and jumps else None
+    block = element_of_ion(atoms.ions)[ion] if channels.edge_count else ion
+    solver = ChainSolver(channels, block, jumps)
+    cells = len(gas.temperature)
+    room = int(SOLVED_BYTES // solver.bytes_per_cell(wanted is not None))
+    solved, walk, slot = None, None, None
+    if room >= cells:
+        solved = solver.solve(np.arange(cells), wanted)
+    else:
+        if room // 2 > _FEWEST_SOLVED * cells:
+            # Interactions are commonest, and walks longest, where the gas is dense.
+            density = model.density / gas.filling[:-1] * (model.volumes() > 0)
+            densest = np.sort(np.argsort(-density, kind="stable")[: room // 2])
+            solved, slot = solver.solve(densest, wanted), np.full(cells, -1, np.int32)
+            slot[densest] = np.arange(len(densest))
+        walk = Walk.of(channels, busy=solved is None)
+
+    upper = atoms.lines.upper[: channels.line_count].astype(np.int32)
+    recombined = np.zeros(0, int) if continua is None else ion[continua.level]
+    origin = [line_origin(ion[upper]), recombination_origin(recombined), [FREE_FREE] * 2]
+    return MacroAtom(
+        solved,
+        walk,
+        slot,
+        upper,
+        np.concatenate(origin).astype(np.int32),
+        None if continua is None else continua.frequency,
+        spectra,
+        channels.heat + 1,
+        line_mode,
+    )

@@ -1,0 +1,173 @@
+"""The chain walked jump by jump from the populations, for cells too many to solve beforehand.
+
+A state's channels are cut into rows of equal width. The rows of all walking lanes are laid end to
+end and worked off in blocks, so that idle lanes and short lists cost nothing.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.plasma.arrays import Numbers
+from mcwind_jax.plasma.reprocessing.channels import Channel, Channels, light
+from mcwind_jax.transport.pytree import once, pytree, static, take
+from mcwind_jax.transport.random import Draws
+
+_ROW_WIDTH = 12
+# A walk that goes on for long is ended by solving its cell's chain, if that has so few states.
+_MOST_STATES_TO_SOLVE = 512
+
+
+@pytree
+class Walk:
+    channels: Channels
+    first_row: Numbers  # [states]
+    row_count: Numbers
+    # [rows, width]: the transitions of each row, padded with −1
+    lines: Numbers
+    pairs: Numbers
+    edges: Numbers
+    lanes_per_block_row: int = static()
+
+    @staticmethod
+    def of(channels: Channels, busy: bool) -> "Walk":
+        """`busy` says that most packets will walk."""
+        heat, node = channels.heat, channels.heat + 1
+        touching: list[list[np.ndarray]] = [[], [], []]
+        if channels.lines is not None:
+            touching[0] = [channels.lines.rates.lower, channels.lines.rates.upper]
+        if (pairs := channels.collisions) is not None:
+            touching[1] = [pairs.lower, pairs.upper, np.full(len(pairs.gap), heat)]
+        if (edges := channels.continua) is not None:
+            touching[2] = [
+                edges.level,
+                edges.parent,
+                *np.full((2, len(edges.level)), [[heat], [node]]),
+            ]
+        states = [np.concatenate([np.zeros(0, int), *ends]) for ends in touching]
+        degree = np.max([np.bincount(ends, minlength=node + 1) for ends in states], axis=0)
+        row_count = np.maximum(-(-degree // _ROW_WIDTH), 1)
+        first_row = np.cumsum(row_count) - row_count
+        rows = []
+        for ends, family in zip(states, touching, strict=True):
+            order = np.argsort(ends, kind="stable")
+            rank = np.arange(len(ends)) - np.searchsorted(ends[order], ends[order])
+            table = np.full(row_count.sum() * _ROW_WIDTH, -1, np.int32)
+            if len(ends):
+                table[first_row[ends[order]] * _ROW_WIDTH + rank] = order % len(family[0])
+            rows.append(table.reshape(-1, _ROW_WIDTH))
+        first_row, row_count = first_row.astype(np.int32), row_count.astype(np.int32)
+        return Walk(channels, first_row, row_count, rows[0], rows[1], rows[2], 4 if busy else 16)
+
+    @property
+    def span(self) -> int:
+        """A walker's state is its place in the chain, plus this times the jumps that it has made."""
+        return self.channels.heat + 1 + self.channels.node_count
+
+    @property
+    def patience(self) -> int:
+        """The jumps that cost about as much as a solution; 0 if there are too many states."""
+        states = self.channels.heat + 1
+        return max(64, states**3 // 7000) if states <= _MOST_STATES_TO_SOLVE else 0
+
+    def step(self, cell: Array, state: Array, direct: Array, active: Array, draw: Draws) -> Array:
+        """The next state of the active lanes, or `light` of their exit."""
+        jumps, place = state // self.span, once(state % self.span)
+        tired = active & (jumps >= self.patience) if self.patience else jnp.zeros_like(active)
+        target = self._jump(cell, place, direct, active & ~tired, draw.split())
+        if not self.patience:
+            return target
+        target = jnp.where(target < 0, target, target + (jumps + 1) * self.span)
+        uniform = draw()
+
+        def finish_one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            waiting, target = carry
+            lane = jnp.argmax(waiting)
+            ending = self._solved_ending(cell[lane], place[lane], uniform[lane])
+            return waiting.at[lane].set(False), target.at[lane].set(ending)
+
+        return jax.lax.while_loop(lambda carry: carry[0].any(), finish_one, (tired, target))[1]
+
+    def _jump(
+        self, cell: Array, state: Array, direct: Array, active: Array, stream: Array
+    ) -> Array:
+        """Rows race with exponential times at their total rates, so their order does not matter."""
+        lanes = len(cell)
+        block = max(lanes // self.lanes_per_block_row, 8)
+        kind = jnp.minimum(state, self.channels.heat + 1)
+        count = jnp.where(active, take(self.row_count, kind), 0)
+        ends = jnp.cumsum(count, dtype=jnp.int32)
+
+        def race(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            start, best, target = carry
+            item = start + jnp.arange(block, dtype=jnp.int32)
+            lane = jnp.searchsorted(ends, item, side="right", method="scan_unrolled")
+            lane = once(jnp.minimum(lane, lanes - 1))
+            rank = jnp.minimum(item - take(ends - count, lane), take(count, lane) - 1)
+            rank = once(jnp.maximum(rank, 0))
+            row = take(self.first_row, take(kind, lane)) + rank
+            draw = Draws(Draws(take(stream, lane) + rank.astype(jnp.uint64)).split())
+            targets, weights = self._row(take(cell, lane), take(state, lane), once(row), rank == 0)
+            weights = once(jnp.where(take(direct, lane)[:, None] & (targets >= 0), 0.0, weights))
+            chosen, total = _choose(weights, draw())
+            runs = (item < ends[-1]) & (total > 0)
+            time = once(jnp.where(runs, -jnp.log(draw()) / total, jnp.inf))
+            best = best.at[lane].min(time)
+            winner = jnp.where(runs & (time == take(best, lane)), lane, lanes)
+            target = target.at[winner].set(take(targets, jnp.arange(block), chosen), mode="drop")
+            return start + block, best, target
+
+        stuck = jnp.full(lanes, light(self.channels.dead_end), jnp.int32)
+        start = (jnp.int32(0), jnp.full(lanes, jnp.inf), stuck)
+        return jax.lax.while_loop(lambda carry: carry[0] < ends[-1], race, start)[2]
+
+    def _row(self, cell: Array, state: Array, row: Array, is_first: Array) -> tuple[Array, Array]:
+        """Targets and weights [rows, channels]; a channel from another state weighs nothing."""
+        channels, cell, state = self.channels, cell[:, None], state[:, None]
+        node = jnp.maximum(state - channels.heat - 1, 0)
+        found = [(channel, is_first[:, None]) for channel in channels.of_free_free(cell)]
+        if channels.gas.free_free is not None:
+            assert channels.continua is not None
+            opacity = channels.gas.free_free_opacity(cell, take(channels.continua.frequency, node))
+            heating = Channel(channels.heat + 1 + node, channels.heat, opacity)
+            found.append((heating, is_first[:, None]))
+        for table, count, family in [
+            (self.lines, channels.line_count, channels.of_lines),
+            (self.pairs, channels.pair_count, channels.of_collisions),
+            (self.edges, channels.edge_count, channels.of_edges),
+            (self.edges, channels.edge_count, lambda c, e: channels.of_absorption(c, node, e)),
+        ]:
+            if count:
+                index = once(take(table, row))
+                found += [(one, index >= 0) for one in family(cell, jnp.maximum(index, 0))]
+        weights = [jnp.where(real & (one.source == state), one.weight, 0.0) for one, real in found]
+        targets = [jnp.broadcast_to(one.target, one.weight.shape) for one, _ in found]
+        return jnp.concatenate(targets, axis=1).astype(jnp.int32), jnp.concatenate(weights, axis=1)
+
+    def _solved_ending(self, cell: Array, state: Array, uniform: Array) -> Array:
+        """Where one walk ends. States are eliminated one by one, as in markov.py."""
+        found = self.channels.of_chain(cell[None])
+        source, target, weight = (jnp.concatenate(part) for part in zip(*found, strict=True))
+        states = self.channels.heat + 1
+        column = jnp.where(target < 0, states + source, target)
+        rates = jnp.zeros((states, 2 * states)).at[source, column].add(weight)
+        radiated = rates[:, states:].sum(axis=1)
+
+        def eliminate(gone: Array, rates: Array) -> Array:
+            others = jnp.arange(2 * states) != gone
+            row = rates[gone] * others
+            row = once(row / jnp.maximum(row.sum(), 1e-300))
+            return (rates * others + once(rates[:, gone, None]) * row).at[gone].set(row)
+
+        emitter = jax.lax.fori_loop(0, states, eliminate, rates)[state, states:]
+        share = weight / jnp.maximum(radiated, 1e-300)[source]
+        chosen, total = _choose(jnp.where(target < 0, emitter[source] * share, 0.0), uniform)
+        return jnp.where(total > 0, target[chosen], light(self.channels.dead_end)).astype(jnp.int32)
+
+
+def _choose(weights: Array, uniform: Array) -> tuple[Array, Array]:
+    """An index on the last axis, drawn by weight, and the total weight."""
+    running = once(jnp.cumsum(weights, axis=-1))
+    total = running[..., -1]
+    return jnp.argmax((running > (uniform * total)[..., None]) & (weights > 0), axis=-1), total
