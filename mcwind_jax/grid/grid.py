@@ -9,7 +9,6 @@ import numpy as np
 
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.geometry.finder import Finder
-from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.storable import storable
 from mcwind_jax.transport.geometry import Geometry
@@ -45,7 +44,7 @@ class Grid:
             outer_radius=model.r_max,
             nearest=self.nearest,
             farthest=self.farthest,
-            shell_edges=model.mesh.edges if isinstance(model.mesh, Shells) else np.empty(0),
+            shell_edges=model.kinks(),
         )
 
     def reused_for(self, model: Model, path: Path | str = "grid.path") -> "Grid":

@@ -17,11 +17,11 @@ logger = logging.getLogger(__name__)
 Cells = int | tuple[int, int, int]
 
 
-def _cells_parameter(default: int) -> Any:
+def cells_parameter(default: int) -> Any:
     return parameter(default, "Base cells per axis: one number, or three.", minimum=1, maximum=4096)
 
 
-def _points_parameter(default: int) -> Any:
+def points_parameter(default: int) -> Any:
     return parameter(
         default,
         "Random points on a 1D or 2D model's surfaces, which decide where cells are divided. "
@@ -87,7 +87,7 @@ class Direct(GridSettings):
 class Regular(GridSettings):
     """The paper's Cartesian grid. Each cell takes the model cell at its centre."""
 
-    cells: Cells = _cells_parameter(150)
+    cells: Cells = cells_parameter(150)
     half_width: float | None = parameter(
         None,
         "The box reaches this far from the centre; by default just around the model. "
@@ -117,8 +117,8 @@ class Regular(GridSettings):
 class Octree(Regular):
     """The paper's octgrid: a cell with more than one point is halved along each axis, in turn."""
 
-    cells: Cells = _cells_parameter(10)
-    virtual_points: int = _points_parameter(1_000_000)
+    cells: Cells = cells_parameter(10)
+    virtual_points: int = points_parameter(1_000_000)
     min_width: float | None = parameter(
         None,
         "No cell is made narrower than this; by default 1/1024 of a base cell.",
@@ -139,8 +139,8 @@ class Octree(Regular):
 class Subgrid(Regular):
     """The paper's one-level subgrid: a cell with n points gets ⌈∛n⌉ cells along each axis."""
 
-    cells: Cells = _cells_parameter(50)
-    virtual_points: int = _points_parameter(100_000)
+    cells: Cells = cells_parameter(50)
+    virtual_points: int = points_parameter(100_000)
 
     def _make(self, model: "Model") -> "Grid":
         from mcwind_jax.grid.building import base_edges, subgrid_grid

@@ -103,6 +103,11 @@ class Model:
             speeds = np.max([speeds, at_edges[:-1], at_edges[1:]], axis=0)
         return np.where(self.radii() <= self.r_max, speeds, 0.0)
 
+    @property
+    def elements(self) -> list[str]:
+        """The symbols of those that the gas holds."""
+        return [symbol for symbol, share in self.mass_fractions.items() if share @ self.density > 0]
+
     def extent(self) -> tuple[float, float]:
         """The model's own edges, whatever the cut. In 2D and 3D the gas sets the outer one."""
         nearest, farthest = self.mesh.radial_bounds()

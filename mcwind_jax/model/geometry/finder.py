@@ -82,16 +82,15 @@ class Finder:
         found = backend(self, position).where(inside, self.index.cell(point), self.vacuum)
         return found.astype(np.int32)
 
+    def bounds(self, position: Vector) -> list[Bounds]:
+        """Of the box at a point, in the coordinates of the index."""
+        point = coordinates_of(self.system, self._own(position, position))
+        boxes = zip(point, self.index.axes, self.index.bounds(point), strict=True)
+        return [_beyond(x, axis.low, axis.high, within) for x, axis, within in boxes]
+
     def wall(self, position: Vector, direction: Vector) -> Values:
-        xp = backend(self, position)
+        xp, bounds = backend(self, position), self.bounds(position)
         position, direction = self._own(position, position), self._own(direction, position)
-        point = coordinates_of(self.system, position)
-        bounds = [
-            _beyond(x, axis.low, axis.high, within)
-            for x, axis, within in zip(
-                point, self.index.axes, self.index.bounds(point), strict=True
-            )
-        ]
         spheres = self._spheres()
         shell = _beyond(xp.sqrt(position.dot(position)), *spheres, spheres)
         distances = [

@@ -26,7 +26,7 @@ class Table:
 
     axes: tuple[Axis, ...]
     limits: tuple[tuple[float, float], ...]
-    # Flat; single precision, so that more of it stays in the cache.
+    # [..., 3], in single precision, so that more of it stays in the cache.
     values: np.ndarray
 
     @staticmethod
@@ -38,7 +38,7 @@ class Table:
         ends = tuple(
             (low - 1e-12 * (high - low), high + 1e-12 * (high - low)) for low, high in limits
         )
-        return Table(tuple(map(Axis.of, nodes)), ends, values.astype(np.float32).ravel())
+        return Table(tuple(map(Axis.of, nodes)), ends, values.astype(np.float32, order="C"))
 
     def at(self, *point: Values) -> list[Values]:
         xp = backend(self, point)
@@ -50,10 +50,10 @@ class Table:
             shares.append((value - low) * (axis.scale if axis.guide is None else 1 / (high - low)))
             first = first * len(axis.nodes) + interval
             offsets = [offset * len(axis.nodes) + step for offset in offsets for step in (0, 1)]
-        components = []
+        flat, components = self.values.reshape(-1), []
         for component in range(3):
             corners = [
-                look_up(self.values, 3 * first + (3 * offset + component)).astype(np.float64)
+                look_up(flat, 3 * first + (3 * offset + component)).astype(np.float64)
                 for offset in offsets
             ]
             for share in reversed(shares):
