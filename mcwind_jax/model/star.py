@@ -141,12 +141,15 @@ class Star(Settings):
         if not (has_light or "temperature" in hints or "luminosity" in hints):
             needs.append("star.temperature or star.luminosity")
         if not (self.radius or (self.temperature and self.luminosity) or _default_radius(model)):
-            needs.append("star.radius, or a cut such as model.v_min: the model has no inner edge")
+            needs.append("star.radius or a cut such as model.v_min, as the model has no inner edge")
         return needs
 
     def resolve(self, model: "Model") -> Photosphere:
         if needs := self.missing(model):
-            raise InputError(f"The star is not defined. Give {'; and '.join(needs)}.")
+            from mcwind_jax.model.cut import suggest_cut
+
+            advice = "" if _default_radius(model) else f" {suggest_cut(model)}"
+            raise InputError(f"The star is not defined. Give {'; and '.join(needs)}.{advice}")
         radius = self._radius(model)
         if radius >= model.r_max:
             raise InputError(

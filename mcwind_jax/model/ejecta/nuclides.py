@@ -59,7 +59,7 @@ _SECONDS = {"sec": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "year": YEAR
 
 
 def decay_of(nuclide: Nuclide) -> Decay:
-    """A nuclide beyond the measured ones decays at once: by β decay towards stability, or fission."""
+    """A nuclide beyond the measured ones decays at once, by its likeliest mode."""
     if nuclide == _MANGANESE_52M:
         return _MANGANESE_52M_DECAY
     half_life, modes = _database().get(nuclide, (0.0, {}))

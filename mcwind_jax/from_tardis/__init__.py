@@ -1,0 +1,1 @@
+"""Run a TARDIS configuration as it is."""
