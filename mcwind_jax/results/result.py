@@ -55,13 +55,16 @@ class Result:
 
     @property
     def packets(self) -> int:
-        """Those of the last pass that have ended."""
-        return 0 if self.snapshot.iterating else self.snapshot.packets
+        """How many the spectrum rests on. Before the last pass, it is a plasma iteration's."""
+        run = self.snapshot
+        # An iteration towards the luminosity in a band records only that band.
+        other_bins = run.iterating and getattr(run.plasma, "luminosity_band", None)
+        return 0 if other_bins else run.packets
 
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        return self.snapshot.summary
+        return self.snapshot.summary | self.measurements()
 
     @property
     def luminosity(self) -> dict[str, float]:
@@ -77,13 +80,13 @@ class Result:
     @property
     def observers(self) -> list["QTable"]:
         """The isotropic-equivalent spectrum of each observer."""
-        return [self.columns(index).with_units() for index in self._observer_numbers]
+        return [self.columns(index).with_units() for index in self.observer_numbers]
 
     @property
     def images(self) -> list["HDUList"]:
         """The image or cube of each observer, as in its FITS file."""
         self._tally("images", "image.pixels and observers")
-        return [image_hdus(self.snapshot, index) for index in self._observer_numbers]
+        return [image_hdus(self.snapshot, index) for index in self.observer_numbers]
 
     @property
     def origins(self) -> "QTable":
@@ -144,15 +147,15 @@ class Result:
         recording, meta = self.snapshot.recording, {"packets": self.packets}
         if observer is None:
             sums, direction = self._tally("spectrum"), {}
-        elif observer in self._observer_numbers:
+        elif observer in self.observer_numbers:
             sums, direction = (
                 self._tally("observers")[observer],
                 vars(recording.observers[observer]),
             )
         else:
             raise InputError(
-                f"There is no observer {observer!r}: this run has {len(recording.observers)}, "
-                "counted from 0."
+                f"There is no observer {observer!r}: this run has spectra for "
+                f"{len(self.observer_numbers)}, counted from 0."
             )
         edges = recording.spectrum.edges()
         return spectrum_columns(
@@ -168,9 +171,9 @@ class Result:
     def sightings(self) -> dict[int | None, Sighting]:
         """What the `telescope` keys make of each observer's spectrum, or of the average."""
         telescope = self.snapshot.recording.telescope
-        if telescope == Telescope() or not self.packets:
+        if telescope == Telescope() or not self.packets or self.snapshot.iterating:
             return {}
-        numbers: list[int | None] = [*self._observer_numbers] or [None]
+        numbers: list[int | None] = [*self.observer_numbers] or [None]
         try:
             observed = observed_spectrum(telescope)
             return {index: sight(self.observe(index), telescope, observed) for index in numbers}
@@ -180,7 +183,7 @@ class Result:
             return {}
 
     def measurements(self) -> dict[str, Any]:
-        """This module's entries of summary.json."""
+        """What summary.json holds of the spectra."""
         if not self.packets:
             return {}
         endings = np.rint(self._tally("endings")).astype(int).tolist()
@@ -213,8 +216,9 @@ class Result:
                 logger.info(finding if index is None else f"Observer {index}: {finding}")
 
     @property
-    def _observer_numbers(self) -> range:
-        return range(len(self.snapshot.recording.observers))
+    def observer_numbers(self) -> range:
+        """Those that have a spectrum: none until the last pass."""
+        return range(len(self.snapshot.tallies.get("observers", ())))
 
     @property
     def _packet_luminosity(self) -> float:
@@ -226,9 +230,8 @@ class Result:
     def _tally(self, name: str, keys: str = "observers") -> np.ndarray:
         if not self.packets:
             raise InputError(
-                "This run has no spectrum yet: no packet of its last pass has ended. Wait for it, "
-                "or resume it."
+                "This run has no spectrum yet: no packet has ended. Wait for it, or resume it."
             )
         if name not in self.snapshot.tallies:
-            raise InputError(f"This run did not record that. Run it with {keys}.")
+            raise InputError(f"That was not recorded. It comes in the last pass, with {keys}.")
         return self.snapshot.tallies[name]

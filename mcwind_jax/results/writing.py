@@ -44,7 +44,7 @@ def write_outputs(result: Result, folder: Path | str, plots: bool = True) -> Non
 def _write_spectra(result: Result, folder: Path) -> None:
     run = result.snapshot
     result.columns().write(folder / "spectrum.ecsv")
-    for index in range(len(run.recording.observers)):
+    for index in result.observer_numbers:
         result.columns(index).write(folder / f"observer_{index}.ecsv")
         if "images" in run.tallies:
             with replacing(folder / f"image_{index}.fits") as draft:
@@ -70,7 +70,7 @@ def _plot_spectra(result: Result, folder: Path) -> None:
         plot_over_tardis(run, spectrum, result.tardis, folder / "spectrum.png")
     else:
         plot_spectrum(run, spectrum, folder / "spectrum.png")
-    if observers := range(len(run.recording.observers)):
+    if observers := result.observer_numbers:
         spectra = [result.columns(index) for index in observers]
         plot_observers(run, spectrum, spectra, folder / "observers.png")
     if "images" in run.tallies:

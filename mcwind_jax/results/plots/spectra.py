@@ -144,4 +144,5 @@ def plot_angles(run: "Snapshot", path: Path) -> None:
 
 
 def _packets(run: "Snapshot") -> str:
-    return f"{count_text(run.packets)} packets{'' if run.finished else ' so far'}"
+    stage = " of a plasma iteration" if run.iterating else "" if run.finished else " so far"
+    return f"{count_text(run.packets)} packets{stage}"
