@@ -13,8 +13,9 @@ from mcwind_jax.errors import InputError
 from mcwind_jax.plasma.iteration_dilute import DiluteScheme
 from mcwind_jax.plasma.iteration_field import WITHIN_NOISE, ratio, rms_change
 from mcwind_jax.plasma.iteration_plot import plot_history
-from mcwind_jax.plasma.iteration_progress import Progress, Scheme
-from mcwind_jax.plasma.modes import Plasma, Saha
+from mcwind_jax.plasma.iteration_progress import Progress, Scheme, Share, in_turn
+from mcwind_jax.plasma.modes import FieldPlasma, Plasma
+from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.transport.detectors import Bins, Estimators
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ logger = logging.getLogger(__name__)
 SETTLED_ITERATIONS = 3
 # Nothing can be called converged when more of the mass than this lies in starved cells.
 _MOST_STARVED_MASS = 0.1
+_NOTICED_STARVED_MASS = 0.01
 
 
 class Iteration:
@@ -45,26 +47,30 @@ class Iteration:
         self._plasma = plasma
         self._mass = model.density * grid.volumes
         self._scheme: Scheme | None = None
-        if isinstance(plasma, Saha):
+        if isinstance(plasma, FieldPlasma):
             self._scheme = DiluteScheme(plasma, model, atoms, grid.volumes)
+        elif isinstance(plasma, NLTE):
+            from mcwind_jax.plasma.nlte.scheme import NLTEScheme
+
+            self._scheme = NLTEScheme(plasma, model, atoms, grid.volumes, transport)
 
     def defaults(self) -> tuple[int, int]:
         """The most iterations, and the packets in each."""
         return self._scheme.defaults() if self._scheme else (0, 100_000)
 
-    def begin(self, state: PlasmaState, photosphere: Photosphere) -> Progress:
+    def begin(
+        self, state: PlasmaState, photosphere: Photosphere, share: Share = in_turn
+    ) -> Progress:
         """Its state is the one to use from here on, even with no iteration to follow."""
         progress = Progress(state, photosphere)
-        return self._scheme.begin(progress) if self._scheme else progress
+        return self._scheme.begin(progress, share) if self._scheme else progress
 
     def bins(self, usual: Bins) -> Bins:
         """The spectrum's bins during an iteration."""
         band = getattr(self._plasma, "luminosity_band", None)
         if band is None:
             return usual
-        # A band that starts at 0 must not break logarithmic bins.
-        shortest, longest = max(band[0], 1e-3) * ANGSTROM, band[1] * ANGSTROM
-        return replace(usual, shortest=shortest, longest=longest)
+        return replace(usual, shortest=min(band) * ANGSTROM, longest=max(band) * ANGSTROM)
 
     def estimators(self, progress: Progress) -> Estimators:
         return self._iterating(progress).estimators(progress)
@@ -78,10 +84,11 @@ class Iteration:
         tallies: dict[str, np.ndarray],
         packet_luminosity: float,
         packets: int,
+        share: Share = in_turn,
     ) -> Progress:
         """A pure function of its arguments: every rank and every restart gets the same."""
         scheme = self._iterating(progress)
-        new, moved = scheme.advance(progress, tallies, packet_luminosity)
+        new, moved = scheme.advance(progress, tallies, packet_luminosity, share)
         assert new.starved is not None
         starved = new.starved & (self._mass > 0)
         well_fed = self._mass[starved].sum() <= _MOST_STARVED_MASS * self._mass.sum()
@@ -118,9 +125,10 @@ class Iteration:
             )
         if starved:
             share = self._mass[progress.starved].sum() / self._mass.sum()
-            logger.warning(
+            logger.log(
+                logging.WARNING if share > _NOTICED_STARVED_MASS else logging.INFO,
                 f"Too few packets reached {starved} cells, which hold {share:.1%} of the "
-                "mass. They lean on their earlier radiation field. Raise iteration_packets."
+                "mass. They lean on their earlier radiation field. Raise iteration_packets.",
             )
         return {
             "done": progress.done,

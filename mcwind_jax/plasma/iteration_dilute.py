@@ -9,14 +9,14 @@ import numpy as np
 
 from mcwind_jax.errors import InputError
 from mcwind_jax.plasma.iteration_field import STARVED_BELOW, DiluteField, deviation
-from mcwind_jax.plasma.iteration_progress import Progress
+from mcwind_jax.plasma.iteration_progress import Progress, Share
+from mcwind_jax.plasma.modes import Field, FieldPlasma
 from mcwind_jax.transport.detectors import Estimators
 
 if TYPE_CHECKING:
     from mcwind_jax.atomic.data import AtomicData
     from mcwind_jax.model.model import Model
     from mcwind_jax.model.star import Photosphere
-    from mcwind_jax.plasma.modes import Saha
 
 # The relative spread of frequencies in a Planck spectrum: one sample's noise in T_rad.
 _FREQUENCY_SPREAD = 0.53
@@ -27,7 +27,7 @@ _TOLERANCE = 0.02
 
 @dataclass(frozen=True)
 class DiluteScheme:
-    plasma: Saha
+    plasma: FieldPlasma
     model: Model
     atoms: AtomicData
     volumes: np.ndarray
@@ -40,7 +40,7 @@ class DiluteScheme:
         wanted = 0 if self.plasma.requested_luminosity is None else 20
         return wanted, max(200_000, 200 * len(self.volumes))
 
-    def begin(self, progress: Progress) -> Progress:
+    def begin(self, progress: Progress, share: Share) -> Progress:
         return progress
 
     def estimators(self, progress: Progress) -> Estimators:
@@ -50,7 +50,11 @@ class DiluteScheme:
         return None
 
     def advance(
-        self, progress: Progress, tallies: dict[str, np.ndarray], packet_luminosity: float
+        self,
+        progress: Progress,
+        tallies: dict[str, np.ndarray],
+        packet_luminosity: float,
+        share: Share,
     ) -> tuple[Progress, float]:
         plasma, old = self.plasma, progress.state
         field = DiluteField.of(tallies["field"], self.volumes, packet_luminosity)
@@ -62,7 +66,7 @@ class DiluteScheme:
         dilution = _damped(old.dilution, field.dilution, dilution_damping)
         dilution = np.where(fed, dilution, old.dilution)
         link = plasma.electron_temperature_ratio or old.temperature / old.t_rad
-        state = plasma.in_field(self.model, self.atoms, t_rad, dilution, link * t_rad)
+        state = plasma.in_field(self.model, self.atoms, Field(link * t_rad, t_rad, dilution))
 
         # W goes as J/T⁴. A quantity that is held fixed has nothing to converge to.
         t_noise = _FREQUENCY_SPREAD**2 / field.samples[fed]

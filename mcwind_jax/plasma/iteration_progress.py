@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
     from mcwind_jax.plasma.state import PlasmaState
     from mcwind_jax.transport.detectors import Estimators
     from mcwind_jax.transport.source import Importance
+
+# Calls a function with 0, 1, … count − 1, on whatever threads and ranks, and lists the results.
+Share = Callable[[Callable[[int], Any], int], list[Any]]
+
+
+def in_turn(work: Callable[[int], Any], count: int) -> list[Any]:
+    return [work(number) for number in range(count)]
 
 
 @storable("progress")
@@ -45,14 +53,18 @@ class Scheme(Protocol):
         """The most iterations, and the packets in each."""
         ...
 
-    def begin(self, progress: Progress) -> Progress: ...
+    def begin(self, progress: Progress, share: Share) -> Progress: ...
 
     def estimators(self, progress: Progress) -> Estimators: ...
 
     def importance(self, progress: Progress) -> Importance | None: ...
 
     def advance(
-        self, progress: Progress, tallies: dict[str, np.ndarray], packet_luminosity: float
+        self,
+        progress: Progress,
+        tallies: dict[str, np.ndarray],
+        packet_luminosity: float,
+        share: Share,
     ) -> tuple[Progress, float]:
         """The next state, and how far the field moved in units of its noise."""
         ...

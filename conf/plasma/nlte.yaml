@@ -1,0 +1,9 @@
+_target_: mcwind_jax.plasma.nlte.settings.NLTE
+thermal_balance: false
+adiabatic_cooling: false
+min_temperature: 1000.0
+elements: null
+start_from: null
+line_estimator: auto
+field_bins: null
+stop_when_converged: true

@@ -1,0 +1,172 @@
+"""Statistical equilibrium and the electrons' heat balance, linear in the populations.
+
+Whatever is not linear (n_e, escape probabilities, the cell's own light) is taken from a trial.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT, H_PLANCK, K_BOLTZMANN
+from mcwind_jax.plasma.escape import escape_probability
+from mcwind_jax.plasma.nlte.bins import FieldBins
+from mcwind_jax.plasma.nlte.cells import Bystanders, Cells, Populations
+from mcwind_jax.plasma.nlte.incident import Incident, LineLight
+from mcwind_jax.plasma.nlte.network import Network
+from mcwind_jax.plasma.nlte.own_light import OwnLight, total_free_free_strength
+from mcwind_jax.plasma.nlte.stationary import stationary
+from mcwind_jax.plasma.rates import planck_occupation
+from mcwind_jax.transport.pytree import once, pytree
+
+
+@pytree
+class Switches:
+    """Each is 1 or 0, so that one compiled solver serves every choice."""
+
+    own_light: float
+    free_free: float
+    collisions: float
+    adiabatic: float
+
+
+@pytree
+class Setting:
+    """Some cells, and all that acts on them."""
+
+    network: Network
+    bins: FieldBins
+    switches: Switches
+    cells: Cells
+    others: Bystanders
+    incident: Incident
+    line_light: LineLight
+    # The share of the mean chord along which a cell dims the incident light.
+    shadow: float
+
+
+@pytree
+class Field:
+    """The radiation in the cells, given trial populations."""
+
+    own: OwnLight
+    # [cells, bins] the incident moments after dimming, and photons per state of all the light.
+    flux: Array
+    tilt: Array
+    occupation: Array
+    # [cells, lines] ⟨β⟩, and ⟨βI⟩/⟨β⟩ in photons per state.
+    escape: Array
+    line_occupation: Array
+    # [cells, edges] in 1/s, and stimulated recombinations per spontaneous one.
+    photoionisation: Array
+    stimulated: Array
+
+
+def field_in(setting: Setting, trial: Populations) -> Field:
+    network, bins, cells, incident = setting.network, setting.bins, setting.cells, setting.incident
+    chord = cells.chord * cells.filling * setting.switches.own_light
+    own = once(OwnLight.of(network, bins, trial, setting.others, chord, setting.switches.free_free))
+    dimming = 1 / (1 + setting.shadow * own.depth)
+    flux, tilt = incident.flux * dimming, incident.tilt * dimming
+    occupation = (flux / (H_PLANCK * bins.centre) + own.photons) / bins.states
+
+    # An inverted line is transparent, here as in the transport.
+    opacity = once(jnp.maximum(network.line_opacity(trial.levels), 0.0) * cells.filling[:, None])
+    escape = once(escape_probability(opacity, cells.gradients[:, None]))
+    own_at_lines = own.at_lines(network, bins)
+    seen = setting.line_light.seen(opacity, escape, cells, dimming[:, bins.line_bin], own_at_lines)
+    from_outside = jnp.maximum(flux @ bins.rate + tilt @ bins.rate_tilt, 0.0)
+    return Field(
+        own=own,
+        flux=flux,
+        tilt=tilt,
+        occupation=occupation,
+        escape=escape,
+        line_occupation=once(seen),
+        photoionisation=from_outside + own.photons @ bins.area,
+        stimulated=(own.thermal * occupation) @ bins.area / own.total,
+    )
+
+
+def equilibrium(setting: Setting, trial: Populations, with_heat: bool) -> tuple[Array, Array]:
+    """The levels' densities, and the net heating in erg/(cm³ s) that goes with them."""
+    network, bins, field = setting.network, setting.bins, field_in(setting, trial)
+    own, lines = field.own, network.lines
+    temperature, electrons = trial.temperature[:, None], trial.electrons[:, None]
+    colliding = electrons * setting.switches.collisions
+    excite, quench = network.collisions.coefficients(temperature, network.collision_index)
+    strip, three_body = network.continua.collisions(temperature)
+
+    # Photons that an edge emits and takes back change nothing, so they leave both of its rates.
+    bound = trial.levels[:, network.edge_ends[0]]
+    returning = (own.thermal * own.path) @ bins.area**2 / own.total
+    returning = jnp.minimum(returning, (1 + field.stimulated) / jnp.maximum(bound, 1e-200))
+    ionise = jnp.maximum(field.photoionisation - own.recombinations * returning, 0.0)
+    leaving = jnp.maximum(1 + field.stimulated - bound * returning, 0.0)
+    recombine = network.continua.recombination(temperature) * electrons * leaving
+
+    decay = lines.einstein_a * field.escape
+    rates = [
+        decay * lines.weight_ratio * field.line_occupation,
+        excite * colliding,
+        (ionise + strip * colliding) * network.edge_solved,
+        decay * (1 + field.line_occupation),
+        quench * colliding,
+        (recombine + three_body * electrons * colliding) * network.edge_solved,
+    ]
+    rates = once(rates)
+    levels = _shares(network, jnp.concatenate(rates, axis=1)) * (
+        setting.cells.nuclei @ network.membership.T
+    )
+    if not with_heat:
+        return levels, jnp.zeros_like(trial.temperature)
+
+    lower, upper = (levels[:, ends] for ends in network.collision_ends)
+    gap = network.collisions.gap[network.collision_index]
+    heating = ((upper * rates[4] - lower * rates[1]) * gap).sum(axis=1)
+    bound, parent = (levels[:, ends] * network.edge_solved for ends in network.edge_ends)
+    captured = (parent * three_body * electrons - bound * strip) * colliding
+    absorbed, emitted = _bound_free_heat(setting, trial, field)
+    by_edge = captured * network.continua.binding + bound * absorbed - parent * emitted
+    return levels, heating + by_edge.sum(axis=1) + _continuous_heating(setting, trial, field)
+
+
+def _shares(network: Network, rates: Array) -> Array:
+    """From rates [cells, transitions], each level's share of its element."""
+    flat = jnp.zeros((sum(size**2 for size in network.sizes), len(rates)))
+    flat = flat.at[network.places].add(once(rates.T), mode="promise_in_bounds")
+    shares, start = [], 0
+    for size in network.sizes:
+        shares.append(stationary(flat[start : start + size**2].reshape(size, size, -1)))
+        start += size**2
+    return jnp.concatenate(shares).T
+
+
+def _bound_free_heat(setting: Setting, trial: Populations, field: Field) -> tuple[Array, Array]:
+    """The electrons' gain per bound atom, and their loss per ion, less what an edge takes back."""
+    bins, own, network = setting.bins, field.own, setting.network
+
+    def with_spare_energy(photons: Array, area: Array) -> Array:
+        return photons @ (area * bins.excess) + (photons * own.offset) @ area
+
+    emitted = jnp.maximum(with_spare_energy(own.thermal, bins.area), 1e-295)
+    stimulated = with_spare_energy(own.thermal * field.occupation, bins.area) / emitted
+    returning = with_spare_energy(own.thermal * own.path, bins.area**2)
+    gain = (
+        jnp.maximum(field.flux @ bins.heat + field.tilt @ bins.heat_tilt, 0.0)
+        + with_spare_energy(own.photons, bins.area)
+        - own.recombinations * (returning / own.total)
+    )
+    leaving = 1 + stimulated - trial.levels[:, network.edge_ends[0]] * (returning / emitted)
+    cooling = network.continua.cooling(trial.temperature[:, None]) * trial.electrons[:, None]
+    return gain, cooling * leaving
+
+
+def _continuous_heating(setting: Setting, trial: Populations, field: Field) -> Array:
+    """Free-free heating less cooling, and the work P ∇·v."""
+    bins, thermal = setting.bins, K_BOLTZMANN * trial.temperature
+    surplus = field.occupation - planck_occupation(bins.centre, trial.temperature[:, None])
+    net = (field.own.free_free * surplus) @ (H_PLANCK * bins.centre * bins.states)
+    strength = total_free_free_strength(setting.network, trial, setting.others)
+    past_the_bins = jnp.exp(-H_PLANCK * bins.edges[-1] / thermal) * setting.switches.free_free
+    net -= strength * 8 * jnp.pi * thermal / C_LIGHT**2 * past_the_bins
+    particles = trial.electrons + setting.cells.nuclei.sum(axis=1) + setting.others.nuclei
+    return net - setting.switches.adiabatic * particles * thermal * setting.cells.divergence

@@ -1,0 +1,100 @@
+"""The light that falls on each cell from outside it, and on each of its lines."""
+
+import jax
+import numpy as np
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.plasma.arrays import Numbers, namespace
+from mcwind_jax.plasma.escape import escape_probability
+from mcwind_jax.plasma.nlte.bins import FieldBins
+from mcwind_jax.plasma.nlte.cells import Cells
+from mcwind_jax.transport.pytree import pytree
+
+# A beam's mean intensity in a slab of depth τ falls as 1 − τ/2, and the slab's chord is 2τ.
+BEAM_SHARE_OF_CHORD = 0.25
+# A line's near window counts half when this many samples are expected in it; likewise its
+# resonances. Below that the noise would do more harm than a wider window's bias.
+_NEAR_SAMPLES, _DIRECT_SAMPLES = 16.0, 4.0
+
+
+@pytree
+class Incident:
+    """[cells, bins]: the field's moments, before the cell's own gas has dimmed them.
+
+    The dimming is undone and done again with the new opacity, so that a cell on an ionisation
+    front absorbs no more photons than reach it. Noise may leave a flux below zero.
+    """
+
+    flux: Numbers
+    tilt: Numbers
+    # The flux weighted by |n·∇v·n|.
+    gradient: Numbers
+    variance: Numbers
+    # [cells, lines] photons per state from the resonances themselves, if those were counted.
+    direct: Numbers | None = None
+
+    def blended(self, new: "Incident", gain: np.ndarray) -> "Incident":
+        """Each cell moves a share `gain` of the way to the new field."""
+        gain = gain[:, None]
+        mixed = jax.tree.map(lambda a, b: (1 - gain) * a + gain * b, self, new)
+        variance = (1 - gain) ** 2 * self.variance + gain**2 * new.variance
+        return Incident(mixed.flux, mixed.tilt, mixed.gradient, variance, mixed.direct)
+
+    def physical(self) -> "Incident":
+        xp = namespace(self.flux)
+        flux = xp.maximum(self.flux, 0.0)
+        gradient = xp.where(flux > 0, xp.maximum(self.gradient, 0.0), 0.0)
+        return Incident(flux, xp.clip(self.tilt, -flux, flux), gradient, self.variance, self.direct)
+
+
+@pytree
+class LineLight:
+    """[cells, lines]"""
+
+    # Photons per state, and the mean |n·∇v·n| of the directions that they come along.
+    occupation: Numbers
+    gradient: Numbers
+    # The direct estimate and the weight that it gets.
+    direct: Numbers
+    direct_share: Numbers
+
+    @staticmethod
+    def of(incident: Incident, bins: FieldBins, cells: Cells, direct_use: Numbers) -> "LineLight":
+        """`direct_use` per cell: 0 for none, 1 as far as the samples allow, inf for only that."""
+        xp = namespace(incident.flux)
+        wide = incident.flux @ bins.wide
+        noise = xp.sqrt(incident.variance @ (bins.wide > 0)) * bins.wide.max(axis=0)
+        # Samples per unit of ln ν. They are taken from the wide window, because weights that
+        # followed a window's own count would bias it.
+        density = (wide / xp.maximum(noise, 1e-9 * wide + 1e-300)) ** 2 / bins.wide_width
+        near_samples = density * bins.near_width * cells.expands[:, None]
+        trust = near_samples / (near_samples + _NEAR_SAMPLES)
+
+        def at_lines(moment: Numbers) -> Numbers:
+            return trust * (moment @ bins.near) + (1 - trust) * (moment @ bins.wide)
+
+        occupation = at_lines(incident.flux)
+        gradient = at_lines(incident.gradient) / xp.maximum(occupation, 1e-300)
+        gradient = xp.clip(gradient, cells.least_gradient[:, None], 2 * cells.gradients[:, -1:])
+        if incident.direct is None:
+            return LineLight(occupation, gradient, xp.zeros(()), xp.zeros(()))
+        swept = direct_use * cells.mean_gradient * cells.chord / (2 * C_LIGHT)
+        resonances = xp.maximum(density, 1e-30) * swept[:, None]
+        share = 1 - _DIRECT_SAMPLES / (resonances + _DIRECT_SAMPLES)
+        return LineLight(occupation, gradient, incident.direct, share)
+
+    def seen(
+        self, opacity: Numbers, escape: Numbers, cells: Cells, dimming: Numbers, own: Numbers
+    ) -> Numbers:
+        """⟨βI⟩/⟨β⟩ in photons per state, where `escape` is ⟨β⟩ and `own` comes from all sides.
+
+        β is taken at the light's mean gradient. That is exact for a thin line, a thick one and a
+        narrow beam; the second factor makes it so for an even field too.
+        """
+        xp = namespace(opacity)
+        mean = cells.mean_gradient[:, None]
+        along = escape_probability(opacity, self.gradient[..., None])
+        even = escape / escape_probability(opacity, mean[..., None])
+        evenness = xp.minimum(self.gradient / mean, mean / self.gradient)
+        binned = dimming * self.occupation * along * (1 + evenness * (even - 1)) / escape + own
+        return (1 - self.direct_share) * binned + self.direct_share * self.direct

@@ -1,0 +1,76 @@
+"""From the kernel's tallies, or from the bare star, to the light that falls on each cell."""
+
+import numpy as np
+
+from mcwind_jax.constants import C_LIGHT, H_PLANCK
+from mcwind_jax.plasma.escape import escape_probability
+from mcwind_jax.plasma.iteration_field import (
+    OWN,
+    PATH,
+    SQUARED,
+    TIMES_FREQUENCY,
+    TIMES_GRADIENT,
+    ratio,
+)
+from mcwind_jax.plasma.nlte.bins import FieldBins, gauss_points
+from mcwind_jax.plasma.nlte.cells import Cells
+from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
+from mcwind_jax.plasma.nlte.network import Network
+from mcwind_jax.plasma.nlte.own_light import OwnLight
+from mcwind_jax.plasma.rates import intensity_per_photon
+
+# The measured own light counts half once a cell is expected to emit this many packets in a bin.
+_OWN_PACKETS = 10.0
+
+
+def even_field(bins: FieldBins, cells: Cells, intensity: np.ndarray) -> Incident:
+    """A field with no noise and no preferred direction, from J_ν [cells, bins, gauss_points]."""
+    _, weights, places = gauss_points(bins.edges)
+    flux = 4 * np.pi * weights * intensity
+    total = flux.sum(axis=-1)
+    return Incident(
+        total, flux @ places, total * cells.mean_gradient[:, None], np.zeros_like(total)
+    )
+
+
+def measured_field(
+    tally: np.ndarray, per_packet: np.ndarray, bins: FieldBins, cells: Cells, own: OwnLight
+) -> Incident:
+    """`tally` is [cells, bins, columns], and `per_packet` one packet's luminosity per volume.
+
+    `own` belongs to the gas that the packets met. It stands in for the measured own light, and
+    what it misses is added as incident light: fully in a thin cell with many packets, and not
+    at all in a thick one, where the difference is only noise.
+    """
+    per_packet = per_packet[:, None]
+    path = tally[..., PATH]
+    photon_energy = H_PLANCK * bins.edges[:-1] + own.offset
+    expected = own.emission * photon_energy * cells.filling[:, None] / per_packet
+    trust = expected / (expected + _OWN_PACKETS) / (1 + own.depth)
+    foreign, own_path = np.maximum(path - tally[..., OWN], 0.0), tally[..., OWN]
+    kept = ratio(foreign + trust * own_path, path)
+    computed = trust * own.photons * photon_energy
+
+    undimmed = 1 + BEAM_SHARE_OF_CHORD * own.depth
+    scale = per_packet * undimmed
+    tilt = (tally[..., TIMES_FREQUENCY] - bins.centre * path) / (bins.width / 2)
+    computed_tilt = (photon_energy / H_PLANCK - bins.centre) / (bins.width / 2)
+    computed *= undimmed
+    return Incident(
+        flux=scale * kept * path - computed,
+        tilt=scale * kept * tilt - computed * computed_tilt,
+        gradient=scale * kept * tally[..., TIMES_GRADIENT]
+        - computed * cells.mean_gradient[:, None],
+        variance=scale**2 * tally[..., SQUARED] * ratio(foreign + trust**2 * own_path, path),
+    )
+
+
+def light_at_resonances(
+    tally: np.ndarray, per_packet: np.ndarray, network: Network, cells: Cells, levels: np.ndarray
+) -> np.ndarray:
+    """⟨βI⟩/⟨β⟩ in photons per state, from `line_field` [cells, solved lines]."""
+    frequency = network.lines.frequency
+    opacity = np.maximum(network.line_opacity(levels), 0.0) * cells.filling[:, None]
+    weighted = tally * per_packet[:, None] * C_LIGHT / (4 * np.pi * frequency)
+    escape = escape_probability(opacity, cells.gradients[:, None])
+    return weighted / (escape * intensity_per_photon(frequency))

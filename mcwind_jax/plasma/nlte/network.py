@@ -1,0 +1,94 @@
+"""The levels that are solved for, and the transitions between them."""
+
+from collections.abc import Collection
+
+import jax
+import numpy as np
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.elements import SYMBOLS
+from mcwind_jax.plasma.arrays import Numbers
+from mcwind_jax.plasma.continua import Continua
+from mcwind_jax.plasma.rates import CollisionRates, LineRates
+from mcwind_jax.plasma.tables import atomic_tables
+from mcwind_jax.transport.pytree import pytree, static
+
+
+def solvable_elements(atoms: AtomicData) -> list[str]:
+    """Those with two or more ions, of which all but the last can be ionised from the ground."""
+    ions = atoms.ions
+    can_ionise = np.isin(atoms.ground_level, atomic_tables(atoms).continua.level)
+    ladders = {z: can_ionise[ions.atomic_number == z] for z in np.unique(ions.atomic_number)}
+    return [SYMBOLS[z] for z, ladder in ladders.items() if len(ladder) > 1 and ladder[:-1].all()]
+
+
+@pytree
+class Network:
+    """Levels are numbered within the solved elements. Edges are all those of `continua`."""
+
+    lines: LineRates
+    collisions: CollisionRates
+    continua: Continua
+    # Where the solved levels, lines and collisions stand in the atomic data and its tables.
+    levels: Numbers
+    line_index: Numbers
+    collision_index: Numbers
+    # The lower and upper level of each, [2, transitions].
+    line_ends: Numbers
+    collision_ends: Numbers
+    edge_ends: Numbers
+    # 0 for an edge of another element, whose ends mean nothing.
+    edge_solved: Numbers
+    # For each upward rate and then each downward one, its place in the elements' matrices.
+    places: Numbers
+    weight: Numbers
+    charge: Numbers
+    # [levels, elements] 1 where the level is the element's.
+    membership: Numbers
+    sizes: tuple[int, ...] = static()
+
+    @staticmethod
+    def of(atoms: AtomicData, elements: Collection[str]) -> "Network":
+        tables, ion = atomic_tables(atoms), atoms.levels.ion
+        chosen = np.isin(atoms.ions.atomic_number, [SYMBOLS.index(name) for name in elements])[ion]
+        levels = np.flatnonzero(chosen)
+        local = np.maximum(np.cumsum(chosen) - 1, 0).astype(np.int32)
+        line_index = np.flatnonzero(chosen[tables.lines.lower])
+        collision_index = np.flatnonzero(chosen[tables.collisions.lower])
+        lines = jax.tree.map(lambda values: values[line_index], tables.lines)
+        pairs = np.stack([tables.collisions.lower, tables.collisions.upper])[:, collision_index]
+        edge_solved = chosen[tables.continua.level]
+        line_ends, collision_ends = local[np.stack([lines.lower, lines.upper])], local[pairs]
+        edge_ends = local[np.stack([tables.continua.level, tables.continua.parent])] * edge_solved
+
+        _, starts, element, sizes = np.unique(
+            atoms.ions.atomic_number[ion[levels]], True, return_inverse=True, return_counts=True
+        )
+        ends = np.concatenate([line_ends, collision_ends, edge_ends], axis=1)
+        start, end = np.concatenate([ends, ends[::-1]], axis=1)
+        owner = element[start]
+        corner = np.cumsum(sizes**2) - sizes**2
+        places = corner[owner] + (start - starts[owner]) * sizes[owner] + end - starts[owner]
+        return Network(
+            lines=lines,
+            collisions=tables.collisions,
+            continua=tables.continua,
+            levels=levels,
+            line_index=line_index,
+            collision_index=collision_index,
+            line_ends=line_ends,
+            collision_ends=collision_ends,
+            edge_ends=edge_ends,
+            edge_solved=edge_solved.astype(float),
+            places=places.astype(np.int32),
+            weight=atoms.levels.weight[levels].astype(float),
+            charge=atoms.ions.charge[ion[levels]].astype(float),
+            membership=np.eye(len(sizes))[element],
+            sizes=tuple(sizes.tolist()),
+        )
+
+    def line_opacity(self, populations: Numbers) -> Numbers:
+        """τ |n·∇v·n| of unclumped gas, [cells, lines]; negative for an inverted line."""
+        per_state = populations / self.weight
+        lower, upper = self.line_ends
+        return self.lines.strength * (per_state[:, lower] - per_state[:, upper])

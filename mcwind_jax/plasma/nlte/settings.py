@@ -1,0 +1,82 @@
+"""The settings of plasma=nlte."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.elements import SYMBOLS, atomic_number
+from mcwind_jax.errors import InputError
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.star import Photosphere
+from mcwind_jax.parameters import parameter
+from mcwind_jax.plasma.modes import Nebular, Plasma, starting_field
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.storable import storable
+
+
+@storable("nlte")
+@dataclass(frozen=True, kw_only=True)
+class NLTE(Plasma):
+    """Statistical equilibrium and charge balance in the radiation field that the packets measure."""
+
+    needs_continua = True
+
+    thermal_balance: bool = parameter(
+        False, "Solve for the temperature at which heating equals cooling; else keep the model's."
+    )
+    adiabatic_cooling: bool = parameter(False, "Count the work P ∇·v in the thermal balance.")
+    min_temperature: float = parameter(
+        1000.0, "The thermal balance goes no lower.", unit="K", minimum=10, maximum=1e7
+    )
+    elements: str | tuple[str, ...] | None = parameter(
+        None,
+        "The elements to solve; the rest are nebular. By default all that have a "
+        "photoionisation cross-section for every ground level.",
+    )
+    start_from: Path | None = parameter(
+        None,
+        "The folder of a run with the same cells and atoms, whose populations are the start. "
+        "By default the start is the optically thin solution.",
+    )
+    line_estimator: str = parameter(
+        "auto",
+        "The light on a line is read from frequency bins to its blue side (binned) or counted at "
+        "its resonances (direct). The first has less noise, the second no bias; auto adds the "
+        "second where the first cannot be trusted.",
+        choices=("auto", "binned", "direct"),
+    )
+    field_bins: int | None = parameter(
+        None,
+        "Frequency bins of each cell's radiation field. By default one per line and edge, or as "
+        "many as fit in 160 MB per thread.",
+        minimum=16,
+        maximum=20_000,
+    )
+    stop_when_converged: bool = parameter(True, "Stop iterating once changes are within the noise.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.adiabatic_cooling and not self.thermal_balance:
+            raise InputError(
+                "plasma.adiabatic_cooling does nothing at a fixed temperature. "
+                "Set plasma.thermal_balance=true as well."
+            )
+        if self.elements is not None:
+            names = [self.elements] if isinstance(self.elements, str) else self.elements
+            try:
+                symbols = tuple(SYMBOLS[z] for z in sorted(set(map(atomic_number, names))))
+            except InputError as error:
+                raise InputError(f"plasma.elements: {error}") from None
+            object.__setattr__(self, "elements", symbols)
+
+    def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
+        """Only a first guess. `Iteration.begin` makes it a solution."""
+        if self.start_from is None:
+            field = starting_field(model, photosphere)
+            return Nebular().in_field(model, atoms, field)
+        from mcwind_jax.plasma.given import state_from_run
+
+        earlier = state_from_run(self.start_from, model, atoms)
+        if self.thermal_balance:
+            return earlier
+        return replace(earlier, temperature=starting_field(model, photosphere).temperature)

@@ -1,0 +1,168 @@
+"""Iterates each cell to equilibrium with the light that falls on it, a batch of cells at a time.
+
+The number of sweeps is fixed. A rule that stopped on the numbers could turn the rounding of the
+tallies, which differs between ranks and restarts, into a different result.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.plasma.arrays import Numbers
+from mcwind_jax.plasma.iteration_progress import Share
+from mcwind_jax.plasma.nlte.bins import FieldBins
+from mcwind_jax.plasma.nlte.cells import Bystanders, Cells, Populations
+from mcwind_jax.plasma.nlte.equations import Setting, Switches, equilibrium, field_in
+from mcwind_jax.plasma.nlte.incident import Incident, LineLight
+from mcwind_jax.plasma.nlte.network import Network
+from mcwind_jax.plasma.rates import intensity_per_photon
+from mcwind_jax.transport.pytree import compiler_options, pytree
+
+HOTTEST = 1e8
+# Steps in ln T: that over which the net heating is differentiated, and the largest taken.
+_PROBE_STEP, _LARGEST_STEP = 0.02, 0.4
+# Neutral gas keeps this many electrons per nucleus, so that it can be ionised again.
+_LEAST_IONISATION = 1e-15
+# Levels with less than this share of their element do not count towards the residual.
+_NEGLIGIBLE = 1e-20
+# Matrix entries in one batch. On a CPU they should fit in the cache.
+_CPU_BATCH_VALUES, _GPU_BATCH_VALUES = 100_000, 50_000_000
+_MOST_CPU_CELLS = 32
+
+
+@pytree
+class Task:
+    """The solver's input for each cell."""
+
+    cells: Cells
+    others: Bystanders
+    incident: Incident
+    direct_use: Numbers
+    trial: Populations
+
+
+@pytree
+class Solution:
+    gas: Populations
+    # As in `Radiation`, for the solved lines.
+    line_intensity: Numbers
+    photoionisation: Numbers
+    stimulation: Numbers
+    # [cells, bins] J_ν.
+    intensity: Numbers
+    # The largest relative change that the last sweep made in each cell.
+    residual: Numbers
+
+
+@dataclass(frozen=True)
+class Solver:
+    network: Network
+    bins: FieldBins
+    switches: Switches
+    # With thermal balance, the lowest temperature; else None.
+    coldest: float | None
+
+    def solve(self, task: Task, sweeps: int, shadow: float, share: Share) -> Solution:
+        platform, count = jax.default_backend(), len(task.direct_use)
+        values = sum(size**2 for size in self.network.sizes)
+        if platform == "cpu":
+            size = min(2 ** int(np.log2(max(_CPU_BATCH_VALUES / values, 1))), _MOST_CPU_CELLS)
+        else:
+            size = min(max(_GPU_BATCH_VALUES // values, 1), count)
+        fixed = jax.device_put(
+            jax.tree.map(np.asarray, (self.network, self.bins, self.switches, self.coldest))
+        )
+
+        def batch(number: int) -> Task:
+            rows = np.minimum(np.arange(number * size, (number + 1) * size), count - 1)
+            return jax.tree.map(lambda values: values[rows], task)
+
+        # Compiled here, or each thread would do it.
+        solve = _jitted(platform).lower(*fixed, batch(0), sweeps, shadow).compile()
+        batches = share(
+            lambda number: jax.device_get(solve(*fixed, batch(number), sweeps, shadow)),
+            -(-count // size),
+        )
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+
+
+@functools.cache
+def _jitted(platform: str) -> Any:
+    return jax.jit(_solve, compiler_options=compiler_options(platform))
+
+
+def _solve(
+    network: Network,
+    bins: FieldBins,
+    switches: Switches,
+    coldest: Array | None,
+    task: Task,
+    sweeps: Array,
+    shadow: float,
+) -> Solution:
+    incident = task.incident.physical()
+    line_light = LineLight.of(incident, bins, task.cells, task.direct_use)
+    setting = Setting(
+        network, bins, switches, task.cells, task.others, incident, line_light, shadow
+    )
+
+    def sweep(_: Array, trials: tuple[Populations, Populations]) -> tuple[Populations, Populations]:
+        trial = trials[1]
+        if coldest is None:
+            found = replace(trial, levels=equilibrium(setting, trial, with_heat=False)[0])
+        else:
+            found = _towards_thermal_balance(setting, trial, coldest)
+        return trial, _towards_charge_balance(setting, found)
+
+    before, gas = jax.lax.fori_loop(0, sweeps, sweep, (task.trial, task.trial))
+    gas = replace(gas, electrons=gas.levels @ network.charge + task.others.electrons)
+    field, temperature = field_in(setting, gas), gas.temperature[:, None]
+    per_ion = network.continua.recombination(temperature) / network.continua.saha_factor(
+        temperature
+    )
+    floor = _NEGLIGIBLE * task.cells.nuclei.sum(axis=1, keepdims=True) + 1e-300
+    change = 2 * jnp.abs(gas.levels - before.levels) / (gas.levels + before.levels + floor)
+    return Solution(
+        gas=gas,
+        line_intensity=field.line_occupation * intensity_per_photon(network.lines.frequency),
+        photoionisation=field.photoionisation,
+        stimulation=field.stimulated * per_ion,
+        intensity=field.occupation * intensity_per_photon(bins.centre),
+        residual=jnp.maximum(change.max(axis=1), jnp.abs(gas.temperature / before.temperature - 1)),
+    )
+
+
+def _towards_thermal_balance(setting: Setting, trial: Populations, coldest: Array) -> Populations:
+    """A bounded Newton step in ln T. The populations follow T, or dense gas would seem stiff."""
+    temperatures = trial.temperature * jnp.exp(jnp.array([[0.0], [_PROBE_STEP]]))
+    levels, (heating, hotter) = jax.lax.map(
+        lambda temperature: equilibrium(setting, replace(trial, temperature=temperature), True),
+        temperatures,
+    )
+    restoring = jnp.maximum((heating - hotter) / _PROBE_STEP, 0.0)
+    step = heating / (jnp.hypot(restoring, heating / _LARGEST_STEP) + 1e-300)
+    temperature = jnp.clip(trial.temperature * jnp.exp(step), coldest, HOTTEST)
+    return Populations(levels[0], trial.electrons, temperature)
+
+
+def _towards_charge_balance(setting: Setting, gas: Populations) -> Populations:
+    """A Newton step in ln n_e, for ion ratios that go as 1/n_e."""
+    charge, member, nuclei = (
+        setting.network.charge,
+        setting.network.membership,
+        setting.cells.nuclei,
+    )
+    given = (gas.levels * charge) @ member
+    spread = (gas.levels * charge**2) @ member - given**2 / jnp.maximum(nuclei, 1e-300)
+    least = _LEAST_IONISATION * nuclei.sum(axis=1) + 1e-100
+    implied = given.sum(axis=1) + setting.others.electrons + least
+    step = jnp.log(implied / gas.electrons) / (1 + jnp.maximum(spread.sum(axis=1), 0) / implied)
+    step = jnp.clip(step, -5.0, 5.0)
+    levels = gas.levels * jnp.exp(-charge * step[:, None])
+    levels *= (nuclei / jnp.maximum(levels @ member, 1e-300)) @ member.T
+    return Populations(levels, gas.electrons * jnp.exp(step), gas.temperature)
