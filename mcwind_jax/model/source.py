@@ -112,15 +112,21 @@ class ModelSource(Settings):
         return dict(self.abundances or {})
 
     def missing(self, model: "Model") -> list[str]:
-        """What a run would still need."""
+        """What a run would still need, or would have to assume."""
         from mcwind_jax.model.cut import depth_warning, suggest_cut
 
+        needs = []
+        if not (model.mass_fractions or self.abundances):
+            needs.append("a composition in model.abundances, or it is taken as solar")
+        if model.temperature is None and model.t_rad is None and self.temperature is None:
+            needs.append("a temperature in model.temperature, or it is taken from the star")
         if self._cuts_inside():
-            return []
+            return needs
         if model.r_min == 0 and "radius" not in model.star_hints:
-            return [f"an inner edge, for the model starts at the centre. {suggest_cut(model)}"]
-        warning = depth_warning(model)
-        return [f"a cut, most likely. {warning}"] if warning else []
+            needs.append(f"a cut, for the model starts at the centre. {suggest_cut(model)}")
+        elif warning := depth_warning(model):
+            needs.append(f"a cut, most likely. {warning}")
+        return [need.removesuffix(".") for need in needs]
 
     def complete(self, model: "Model") -> "Model":
         """With these settings' composition, temperature and clumping. Says what it assumes."""
