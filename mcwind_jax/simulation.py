@@ -12,7 +12,7 @@ from mcwind_jax.model.model import Model
 from mcwind_jax.model.source import ModelSource
 from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.gas import build_gas
-from mcwind_jax.plasma.iteration import Iteration
+from mcwind_jax.plasma.iteration import Iteration, Progress
 from mcwind_jax.plasma.modes import LTE, Plasma
 from mcwind_jax.results.result import Result
 from mcwind_jax.results.settings import Image, Observer, Recording, Spectrum, Telescope
@@ -59,7 +59,8 @@ class Simulation(Counts, Resources):
             telescope=self.telescope,
         )
         with open_job(self, self._output(output_dir).dir) as job:
-            return _solve(job.begin(lambda: self._build(recording)), job, self.output.plots)
+            run = job.begin(lambda: self._build(recording))
+            return _solve(_with_starting_plasma(run, job), job)
 
     def look(self, output_dir: Path | str | None = None) -> dict[str, Any]:
         """Read, check and plot the model, and name what a run would need. Returns the summary."""
@@ -84,7 +85,7 @@ class Simulation(Counts, Resources):
                 lambda run: stages.amended(run, packets, checkpoint, batch_size, telescope, plots)
             )
             job.limits = checkpoint or Checkpoint(every=run.config["checkpoint"]["every"])
-            return _solve(run, job, run.config["output"]["plots"])
+            return _solve(run, job)
 
     def _output(self, folder: Path | str | None) -> Output:
         return self.output if folder is None else replace(self.output, dir=Path(folder))
@@ -96,22 +97,19 @@ class Simulation(Counts, Resources):
         if isinstance(atoms, Atoms):
             atoms = atoms.load(model.elements)
         transport = self.transport.resolved(self.plasma.needs_continua)
-        grid = self.grid.build(model)
-        iteration = Iteration(self.plasma, model, atoms, grid, transport)
-        progress = iteration.begin(self.plasma.start(model, atoms, photosphere), photosphere)
-        iterations, iteration_packets = iteration.defaults()
+        # Sizes past a limit are refused here, before the slow steps.
+        recording.detectors(model, atoms, transport)
+        state = self.plasma.start(model, atoms, photosphere)
+        grid = inputs.build_grid(self.grid, model)
+        iterations, packets = Iteration(self.plasma, model, atoms, grid, transport).defaults()
         plan = Plan(
             packets=self.packets,
             seed=self.seed,
             iterations=iterations if self.iterations is None else self.iterations,
-            iteration_packets=self.iteration_packets or iteration_packets,
+            iteration_packets=self.iteration_packets or packets,
         )
-        # Whatever these refuse is refused now, and not after a checkpoint or the iterations.
-        recording.detectors(model, atoms, transport)
-        if plan.iterations:
-            iteration.estimators(progress)
         return stages.first_snapshot(
-            progress,
+            Progress(state, photosphere),
             model=model,
             atoms=atoms,
             grid=grid,
@@ -124,7 +122,13 @@ class Simulation(Counts, Resources):
         )
 
 
-def _solve(run: Snapshot, job: Job, plots: bool) -> Result:
+def _with_starting_plasma(run: Snapshot, job: Job) -> Snapshot:
+    iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
+    with job.clock.timing("plasma"):
+        return stages.next_pass(run, iteration.begin(run.state, run.photosphere, share=job.share))
+
+
+def _solve(run: Snapshot, job: Job) -> Result:
     """From any point of a run, new or stored, to its end or to the job's."""
     iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
     while run.iterating and not job.stopped_by:
@@ -140,7 +144,7 @@ def _solve(run: Snapshot, job: Job, plots: bool) -> Result:
         with job.clock.timing("setup"):
             problem = _spectrum_problem(run)
         run = run_pass(run, problem, job)
-    return job.finish(run, plots, lambda: _plasma_report(run, iteration))
+    return job.finish(run, lambda: _plasma_report(run, iteration))
 
 
 def _iteration_problem(run: Snapshot, iteration: Iteration) -> Problem:
@@ -180,7 +184,7 @@ def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
         lambda: (stages.rounded(run.tallies), run.source_luminosity)
     )
     packets = run.plan.iteration_packets
-    progress = iteration.update(run.progress, tallies, luminosity / packets, packets)
+    progress = iteration.update(run.progress, tallies, luminosity / packets, packets, job.share)
     return stages.next_pass(run, progress)
 
 

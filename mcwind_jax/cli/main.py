@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from mcwind_jax.cli.messages import EXPECTED, explain, print_messages
+from mcwind_jax.cli.messages import EXPECTED, explain, printing_messages
 from mcwind_jax.errors import InputError
 from mcwind_jax.runtime.ranks import world
 from mcwind_jax.runtime.signals import stop_signals
@@ -15,11 +15,11 @@ logger = logging.getLogger(__name__)
 _SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 
 
+@printing_messages()
 def main(arguments: list[str]) -> int:
     # Our threads and ranks fill the cores, and a BLAS pool in each would fight them.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    print_messages()
     try:
         # Caught again once MPI has started, which may set handlers of its own.
         with stop_signals.caught(), world().failing_together(), stop_signals.caught():

@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from mcwind_jax.errors import InputError, RunError
 
@@ -24,13 +25,25 @@ class _Console(logging.Handler):
             stream.flush()
 
 
-def print_messages() -> None:
+_CONSOLE = _Console()
+
+
+@contextmanager
+def printing_messages() -> Iterator[None]:
     logger = logging.getLogger("mcwind_jax")
-    if not any(isinstance(handler, _Console) for handler in logger.handlers):
-        logger.addHandler(_Console())
-        logger.propagate = False
-    if logger.level == logging.NOTSET:
-        logger.setLevel(logging.INFO)
+    if _CONSOLE in logger.handlers:
+        yield
+        return
+    level, propagate = logger.level, logger.propagate
+    logger.addHandler(_CONSOLE)
+    logger.setLevel(level or logging.INFO)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(_CONSOLE)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 def explain(error: BaseException) -> str:

@@ -10,7 +10,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from mcwind_jax.cli.building import simulation_arguments
-from mcwind_jax.cli.messages import print_messages
+from mcwind_jax.cli.messages import printing_messages
 from mcwind_jax.cli.overrides import typed_texts
 from mcwind_jax.cli.sweep import recorded_job, threads_per_job
 from mcwind_jax.errors import InputError
@@ -18,8 +18,8 @@ from mcwind_jax.runtime.folder import new_folder
 from mcwind_jax.runtime.ranks import world
 
 
+@printing_messages()
 def task(composed: DictConfig) -> None:
-    print_messages()
     hydra = HydraConfig.get()
     typed = typed_texts(hydra.overrides.task)
     if hydra.mode != RunMode.MULTIRUN:

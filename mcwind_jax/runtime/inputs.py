@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from mcwind_jax.errors import InputError
+from mcwind_jax.grid.grid import Grid
 from mcwind_jax.grid.plots import plot_model
+from mcwind_jax.grid.settings import GridSettings
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.source import ModelSource
 from mcwind_jax.model.star import Photosphere, Star
@@ -15,6 +17,7 @@ from mcwind_jax.runtime.folder import locked, refuse_results
 from mcwind_jax.runtime.ranks import world
 from mcwind_jax.runtime.settings import Output
 from mcwind_jax.runtime.summary import plain, versions, write_summary
+from mcwind_jax.store.reading import load_snapshot
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +34,13 @@ def model_and_star(
     photosphere = star.resolve(model)
     model = source.cut(model, photosphere.radius)
     return model.with_starlight(photosphere.temperature, photosphere.radius), photosphere, as_read
+
+
+def build_grid(settings: GridSettings, model: Model) -> Grid:
+    """grid.path may also name the folder of an earlier run."""
+    if settings.path is not None and settings.path.is_dir():
+        return load_snapshot(settings.path).grid.reused_for(model, settings.path)
+    return settings.build(model)
 
 
 def look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, Any]:

@@ -58,20 +58,19 @@ class Job:
         self.threads = resources.threads or fair
         self.all_threads = sum(ranks.gather_to_all(self.threads))
         self.limits = resources.checkpoint
+        self._started = False
         self._last_checkpoint = 0.0
         self._writer: StoreWriter | None = None
 
     def begin(self, build: Callable[[], Snapshot]) -> Snapshot:
-        def first_checkpoint() -> Snapshot:
+        def built() -> Snapshot:
             if self.folder is not None:
                 refuse_results(self.folder)
                 self._writer = StoreWriter(self.folder)
             with self.clock.timing("setup"):
-                run = build()
-            self.checkpoint(run)
-            return run
+                return build()
 
-        return self._announced(self.ranks.from_first(first_checkpoint))
+        return self._announced(self.ranks.from_first(built))
 
     def resume(self, change: Callable[[Snapshot], Snapshot]) -> Snapshot:
         def load() -> Snapshot:
@@ -80,10 +79,7 @@ class Job:
                 stored = load_snapshot(self.folder)
             self.clock.add(**stored.summary["seconds"])
             self._writer = StoreWriter(self.folder, stored)
-            run = change(stored)
-            if run.plan != stored.plan:
-                self.checkpoint(run)
-            return run
+            return change(stored)
 
         return self._announced(self.ranks.from_first(load))
 
@@ -114,17 +110,23 @@ class Job:
             return "checkpoint.wall_time"
         return stop_signals.received or signal_elsewhere
 
+    def save_start(self, run: Snapshot) -> None:
+        """The job's first checkpoint, once it is certain that the input can be run."""
+        if not self._started:
+            self._started = True
+            self.ranks.from_first(lambda: self.checkpoint(run))
+
     def checkpoint(self, run: Snapshot) -> None:
         if self._writer is not None:
             with self.clock.timing("checkpoint"):
                 self._writer.commit(self._summarised(run))
         self._last_checkpoint = self.clock.elapsed
 
-    def finish(self, run: Snapshot, plots: bool, report: Callable[[], dict[str, Any]]) -> Result:
+    def finish(self, run: Snapshot, report: Callable[[], dict[str, Any]]) -> Result:
         """Write the last checkpoint and the outputs. `report` adds to the summary."""
-        return Result(self.ranks.from_first(lambda: self._finish(run, plots, report())))
+        return Result(self.ranks.from_first(lambda: self._finish(run, report())))
 
-    def _finish(self, run: Snapshot, plots: bool, report: dict[str, Any]) -> Snapshot:
+    def _finish(self, run: Snapshot, report: dict[str, Any]) -> Snapshot:
         run = self._summarised(replace(run, summary=run.summary | plain(report)))
         if self._writer is not None:
             with self.clock.timing("checkpoint"):
@@ -136,7 +138,7 @@ class Job:
         result.report()
         measured = plain(result.measurements())
         if self.folder is not None:
-            write_outputs(result, self.folder, plots)
+            write_outputs(result, self.folder, run.config["output"]["plots"])
         run = replace(run, summary=run.summary | measured | {"seconds": self.clock.seconds()})
         if self.folder is not None:
             write_summary(run.summary, self.folder)

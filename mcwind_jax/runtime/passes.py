@@ -31,6 +31,7 @@ def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
 
     Only the first rank's snapshot follows the pass; the others' is returned as it was.
     """
+    job.save_start(run)
     run = replace(run, source_luminosity=float(problem.source.luminosity))
     with job.clock.timing("compile"):
         batches = [Batch(problem, run.transport.batch_size, job.device) for _ in range(job.threads)]

@@ -1,0 +1,33 @@
+from .atomic.source import Atoms as Atoms
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .grid.settings import Direct as Direct
+from .grid.settings import Octree as Octree
+from .grid.settings import Regular as Regular
+from .grid.settings import Subgrid as Subgrid
+from .model.analytic.clump_shell import ClumpShell as ClumpShell
+from .model.analytic.power_law import PowerLaw as PowerLaw
+from .model.analytic.winds import BetaWind as BetaWind
+from .model.analytic.winds import ClumpedWind as ClumpedWind
+from .model.analytic.winds import RotatingWind as RotatingWind
+from .model.arrays import model_from_arrays as model_from_arrays
+from .model.file import ModelFile as ModelFile
+from .model.star import Star as Star
+from .plasma.given import Given as Given
+from .plasma.modes import LTE as LTE
+from .plasma.modes import DiluteLTE as DiluteLTE
+from .plasma.modes import GroundState as GroundState
+from .plasma.modes import Nebular as Nebular
+from .plasma.nlte.settings import NLTE as NLTE
+from .results.observed.read import read_observed as read_observed
+from .results.result import Result as Result
+from .results.settings import Image as Image
+from .results.settings import Observer as Observer
+from .results.settings import Spectrum as Spectrum
+from .results.settings import Telescope as Telescope
+from .runtime.settings import Checkpoint as Checkpoint
+from .runtime.settings import Output as Output
+from .simulation import Simulation as Simulation
+from .transport.settings import Transport as Transport
+
+__version__: str
