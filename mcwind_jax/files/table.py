@@ -259,13 +259,13 @@ def parse_table(
     rows = np.array(kept) + first_line
     if _TOTAL.search(data[-1]) and not _TOTAL.search(data[0]):
         raise InputError(f"{path}, line {rows[-1]} holds totals, not data. Remove it.")
-    if meta.get("rows", len(data)) != len(data):
+    if meta.get("row_count", len(data)) != len(data):
         raise InputError(
-            f"{path} has {len(data)} rows, but its header says {meta['rows']}. If it was cut "
-            "short, copy it again; if you edited it, remove the header's line 'rows'."
+            f"{path} has {len(data)} rows, but its header says {meta['row_count']}. If it was cut "
+            "short, copy it again; if you edited it, remove the header's line 'row_count'."
         )
     if kept[-1] == len(lines) - 1:
-        _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}", "rows" in meta)
+        _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}", "row_count" in meta)
     return Table(path, layout, data, rows, lines[: layout.start], meta)
 
 

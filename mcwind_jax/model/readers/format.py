@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
-from mcwind_jax.parameters import Settings, parameter
+from mcwind_jax.model.source import ModelSource
+from mcwind_jax.parameters import parameter
 
 if TYPE_CHECKING:
     from mcwind_jax.model.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(Settings):
+class ReadOptions(ModelSource):
     """What a file may leave unsaid."""
-
-    section: ClassVar[str] = "model"
 
     time: float | None = parameter(
         None,
@@ -42,7 +41,7 @@ class ReadOptions(Settings):
     )
     coordinates: str | None = parameter(
         None,
-        "Coordinates of a snapshot or Sirocco table that does not state its own.",
+        "Coordinates of a snapshot that does not state its own.",
         choices=("cartesian", "cylindrical", "spherical"),
     )
     mean_molecular_weight: float = parameter(
@@ -64,10 +63,11 @@ class ReadOptions(Settings):
 
 @dataclass(frozen=True)
 class Format:
-    """`recognises` gets the path and the start of the file as text, and must not raise.
+    """`recognises` gets the path and the start of the file as text.
 
     Of the formats that recognise a file, the one of highest `priority` reads it. `keys` names
     the fields of `ReadOptions` that `read` uses; any other that the user sets is refused.
+    Without the keys in `required`, the file can be looked at but not run.
     """
 
     name: str
@@ -75,3 +75,4 @@ class Format:
     read: Callable[[Path, ReadOptions], "Model"]
     keys: tuple[str, ...] = ("time",)
     priority: int = 0
+    required: tuple[str, ...] = ()
