@@ -47,7 +47,9 @@ def measured_field(
     photon_energy = H_PLANCK * bins.edges[:-1] + own.offset
     expected = own.emission * photon_energy * cells.filling[:, None] / per_packet
     trust = expected / (expected + _OWN_PACKETS) / (1 + own.depth)
-    foreign, own_path = np.maximum(path - tally[..., OWN], 0.0), tally[..., OWN]
+    # With bound-free transport off, nothing is computed in its place.
+    own_path = tally[..., OWN] if own.path.any() else np.zeros_like(path)
+    foreign = np.maximum(path - own_path, 0.0)
     kept = ratio(foreign + trust * own_path, path)
     computed = trust * own.photons * photon_energy
 

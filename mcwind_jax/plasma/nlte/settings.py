@@ -17,7 +17,7 @@ from mcwind_jax.storable import storable
 @storable("nlte")
 @dataclass(frozen=True, kw_only=True)
 class NLTE(Plasma):
-    """Statistical equilibrium and charge balance in the radiation field that the packets measure."""
+    """Statistical equilibrium and charge balance in the field that the packets measure."""
 
     needs_continua = True
 

@@ -1,0 +1,98 @@
+"""Small models, and a serial loop of iterations over them."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcwind_jax.atomic.source import Atoms
+from mcwind_jax.constants import ANGSTROM, SOLAR_MASS, SOLAR_RADIUS, YEAR
+from mcwind_jax.grid.settings import Direct
+from mcwind_jax.model.flows import radial_flow
+from mcwind_jax.model.mesh import Shells
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.star import Star
+from mcwind_jax.plasma.gas import build_gas
+from mcwind_jax.plasma.iteration import Iteration
+from mcwind_jax.plasma.nlte.settings import NLTE
+from mcwind_jax.transport.batch import run_packets
+from mcwind_jax.transport.detectors import Bins, Detectors
+from mcwind_jax.transport.problem import make_problem
+from mcwind_jax.transport.settings import Transport
+from mcwind_jax.transport.source import make_source
+
+RADIUS = 19 * SOLAR_RADIUS
+HYDROGEN = {"H": 1.0}
+WITH_HELIUM = {"H": 0.72, "He": 0.28}
+
+
+@functools.cache
+def builtin(*elements, max_n=10):
+    return Atoms(max_n=max_n).load(elements)
+
+
+def wind_speed(radius):
+    return 1e7 + 2.15e8 * (1 - RADIUS / radius)
+
+
+def wind(shells=30, mass_loss=2e-5, temperature=3e4, elements=HYDROGEN, extent=20, **columns):
+    """An O star's wind; `mass_loss` is in solar masses per year."""
+    edges = RADIUS * np.geomspace(1, extent, shells + 1)
+    middle = (edges[1:] + edges[:-1]) / 2
+    density = mass_loss * SOLAR_MASS / YEAR / (4 * np.pi * middle**2 * wind_speed(middle))
+    flow = radial_flow(edges, wind_speed(edges))
+    return Model(Shells(edges), flow, density, temperature, mass_fractions=elements, **columns)
+
+
+@dataclass
+class Loop:
+    model: Model
+    atoms: object
+    plasma: object = field(default_factory=NLTE)
+    star: Star = field(default_factory=lambda: Star(temperature=40000))
+    transport: Transport = field(default_factory=Transport)
+    seed: int = 1
+
+    def __post_init__(self):
+        self.transport = self.transport.resolved(self.plasma.needs_continua)
+        self.grid = Direct().build(self.model)
+        self.iteration = Iteration(self.plasma, self.model, self.atoms, self.grid, self.transport)
+
+    def begin(self):
+        photosphere = self.star.resolve(self.model)
+        state = self.plasma.start(self.model, self.atoms, photosphere)
+        return self.iteration.begin(state, photosphere)
+
+    def measure(self, progress, packets):
+        """The tallies of one pass, and one packet's luminosity."""
+        star, iteration = progress.photosphere, self.iteration
+        importance = iteration.importance(progress)
+        source = make_source(
+            *star.spectrum(), star.radius, star.limb_darkening, star.comoving, importance
+        )
+        bins = iteration.bins(Bins(200 * ANGSTROM, 20000 * ANGSTROM, 10, True))
+        problem = make_problem(
+            self.grid.geometry(self.model, star.radius),
+            build_gas(progress.state, self.model, self.atoms, self.transport),
+            source,
+            Detectors(bins, estimators=iteration.estimators(progress)),
+            self.transport,
+            self.seed,
+            progress.done + 1,
+        )
+        return run_packets(problem, packets), source.luminosity / packets
+
+    def step(self, progress, packets):
+        return self.iteration.update(progress, *self.measure(progress, packets), packets)
+
+    def run(self, packets, most=30):
+        progress = self.begin()
+        while progress.done < most and not progress.converged:
+            progress = self.step(progress, packets)
+        return progress
+
+
+def ion_fraction(state, atoms, name):
+    ion = atoms.ion_names.index(name)
+    element = atoms.ions.atomic_number == atoms.ions.atomic_number[ion]
+    return state.ion_density[:, ion] / state.ion_density[:, element].sum(axis=1)
