@@ -91,6 +91,7 @@ def _atoms(config: Section, typed: Collection[str]) -> Atoms:
             if path != config.file("atom_data"):
                 logger.info(f"atom_data: {stated} is not here, so {path} is used.")
             return Atoms(path=path)
+    logger.warning(f"atom_data: {stated} is not here, so a run needs atomic.path.")
     return _AbsentAtoms(
         complaint=f"{config.where('atom_data')}: {stated} was not found, and nothing is "
         f"downloaded. Put {name} beside the configuration, or give atomic.path=FILE "

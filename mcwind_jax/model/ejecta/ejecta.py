@@ -90,6 +90,8 @@ class Ejecta:
 
     def _boundaries(self) -> tuple[float | None, float | None]:
         """Those of the file's boundaries that cut into its shells."""
+        if self.v_min is None and self.v_max is None:
+            return None, None
         first, last = self.speeds[0][[0, -1]]
         inner = first if self.v_min is None else self.v_min
         outer = last if self.v_max is None else self.v_max

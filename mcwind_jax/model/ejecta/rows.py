@@ -10,11 +10,14 @@ from mcwind_jax.elements import SYMBOLS
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.table import Table
 from mcwind_jax.model.ejecta.composition import Species, parse_species
+from mcwind_jax.model.ejecta.nuclides import Nuclide
 
 logger = logging.getLogger(__name__)
 
 # A difference of two printed fractions can be negative by this much.
 _ROUNDING = 1e-6
+# Published files hold elements from which more than their isotopes' share was subtracted.
+_OVERSUBTRACTED = 0.05
 
 
 def rising_speeds(
@@ -72,7 +75,9 @@ def temperatures(
     return values
 
 
-def fractions(table: Table, column: str | int, rows: np.ndarray) -> np.ndarray:
+def fractions(
+    table: Table, column: str | int, rows: np.ndarray, lowest: float = -_ROUNDING
+) -> np.ndarray:
     values = table.numbers(column, finite=False, empty=np.nan)[rows]
     if (unset := np.isnan(values)).any():
         logger.warning(
@@ -80,7 +85,12 @@ def fractions(table: Table, column: str | int, rows: np.ndarray) -> np.ndarray:
             "taken as zero, as TARDIS does."
         )
         values[unset] = 0.0
-    _require(table, column, rows, values, values >= -_ROUNDING)
+    _require(table, column, rows, values, values >= lowest)
+    if values.min() < -_ROUNDING:
+        logger.warning(
+            f"{table.where(rows[values.argmin()], column)}: the mass fraction is "
+            f"{values.min():.3g}. Negative ones are taken as zero."
+        )
     return np.maximum(values, 0.0)
 
 
@@ -90,13 +100,16 @@ def named_fractions(
     """Those of the columns that are named after an element or isotope; the rest are reported."""
     found: dict[Species, np.ndarray] = {}
     unused = []
+    listed = map(parse_species, table.names)
+    with_isotopes = {species.protons for species in listed if isinstance(species, Nuclide)}
     for column in columns:
         name = table.names[column]
         species = parse_species(name)
         if species in found:
             raise InputError(f"{table.path} has two columns for {name}. Remove one.")
         if species is not None:
-            found[species] = fractions(table, column, rows)
+            slack = _OVERSUBTRACTED if species in with_isotopes else _ROUNDING
+            found[species] = fractions(table, column, rows, -slack)
         elif not table.is_empty(column):
             unused.append(name or f"number {column + 1}")
     if unused:

@@ -11,7 +11,7 @@ NODES = 4096
 # In x = hν/kT. Under 1e-13 of the light lies outside these.
 _LOWEST, _HIGHEST = 1e-4, 60.0
 # Nodes are evenly spaced in ln x below this x, where the law is a power, and in x above it.
-_KNEE = 1.4
+_KNEE = 2.5
 
 
 def planck_shares(

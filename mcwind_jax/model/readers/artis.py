@@ -237,7 +237,8 @@ def _composition(path: Path, ejecta: Ejecta) -> Composition:
     sums = total[ejecta.density > 0]
     if np.abs(sums - 1).max(initial=0) > 1e-3:
         logger.info(
-            f"{companion}: the fractions sum to {sums.min():.4g} to {sums.max():.4g}; rescaled to 1."
+            f"{companion}: the fractions sum to {sums.min():.4g} to {sums.max():.4g}, "
+            "and are rescaled to 1."
         )
     total[total == 0] = 1.0
     totals = {z: fraction / total for z, fraction in elements.items()}

@@ -11,7 +11,7 @@ from mcwind_jax.files.table import Table, parse_table
 from mcwind_jax.files.text import read_text
 from mcwind_jax.model.ejecta.composition import Composition, parse_species
 from mcwind_jax.model.ejecta.rows import amounts, named_fractions, numbered_rows, temperatures
-from mcwind_jax.model.flows import flow_from_cells
+from mcwind_jax.model.flows import radial_flow
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.readers.format import Format, ReadOptions
@@ -24,19 +24,18 @@ def _read(path: Path, options: ReadOptions) -> Model:
     table = _read_table(path)
     rows = numbered_rows(table)
     mass = amounts(table, "mass_of_cell", rows)
-    outer = amounts(table, "outer_edge_r", rows)
-    for row in rows[1:][np.diff(outer) <= 0][:1]:
-        raise InputError(f"{table.where(row, 'outer_edge_r')}: the radii must rise. Correct it.")
+    centres, outer = (_radii(table, name, rows) for name in ("cell_center_r", "outer_edge_r"))
     # The inner edge is not listed; the first cell's mass and density give it.
     first_volume = mass[0] / max(amounts(table, "avg_density", rows)[0], 1e-100)
     inner = max(outer[0] ** 3 - 3 * first_volume / (4 * np.pi), 0.0) ** (1 / 3)
     mesh = Shells(np.concatenate([[inner], outer]))
-    speeds = table.numbers("cell_center_v")[rows]
+    radii = np.union1d(centres, mesh.edges[[0, -1]])
+    speeds = np.interp(radii, centres, table.numbers("cell_center_v")[rows])
     isotopes = [n for n, name in enumerate(table.names) if parse_species(name)]
     luminosity = table.numbers("luminosity")[rows[-1]] if table.has("luminosity") else 0.0
     return Model(
         mesh=mesh,
-        flow=flow_from_cells(mesh, np.outer(speeds, [1.0, 0.0, 0.0])),
+        flow=radial_flow(radii, speeds),
         density=mass / mesh.volumes(),
         temperature=temperatures(table, "avg_temperature", rows),
         mass_fractions=Composition(named_fractions(table, isotopes, rows)).at(0.0, path),
@@ -44,6 +43,13 @@ def _read(path: Path, options: ReadOptions) -> Model:
         source=str(path),
         star_hints={"luminosity": float(luminosity)} if luminosity > 0 else {},
     )
+
+
+def _radii(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
+    radii = amounts(table, name, rows)
+    for row in rows[1:][np.diff(radii) <= 0][:1]:
+        raise InputError(f"{table.where(row, name)}: the radii must rise. Correct it.")
+    return radii
 
 
 def _read_table(path: Path) -> Table:
