@@ -64,7 +64,7 @@ def panels(
     figure: "Figure",
     heights: Sequence[float] = (1,),
     columns: int = 1,
-    right: float = 0.25,
+    right: float = 0.3,
     gap: float = 0.08,
 ) -> np.ndarray:
     """Axes [row, column] that share x within a column. `right` and `gap` are in inches."""

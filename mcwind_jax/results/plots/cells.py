@@ -68,9 +68,12 @@ def plot_plasma(run: "Snapshot", path: Path) -> None:
         profile.draw(top, run.state.temperature[profile.cells], label="Gas")
         profile.draw(top, run.state.t_rad[profile.cells], label="Radiation", linestyle="--")
         _temperature_axis(top)
-        for index, ion in enumerate(np.sort(common[amounts[common] > 0])):
-            label, dashes = run.atoms.ion_names[ion].replace("_", " "), "-" if index < 7 else "--"
-            colour = COLOURS[index % 7]
+        ions = np.sort(common[amounts[common] > 0])
+        # Dashes by element keep the curves that lie at 1 apart.
+        elements = np.unique(run.atoms.ions.atomic_number[ions], return_inverse=True)[1]
+        for index, (ion, element) in enumerate(zip(ions, elements, strict=True)):
+            label = run.atoms.ion_names[ion].replace("_", " ")
+            colour, dashes = COLOURS[index % 7], ("-", "--", "-.", ":")[element % 4]
             profile.draw(bottom, fractions[:, ion], label=label, color=colour, linestyle=dashes)
         _log_axis(bottom, "Ion fraction", _FAINTEST_FRACTION, 3.0)
         for panel in axes:

@@ -38,7 +38,9 @@ def plot_origins(origins: Columns, lines: Columns, path: Path) -> None:
         tops = tops / flux_axis(axes, tops[-1])
         x = np.repeat(edges, 2)
         for (label, colour, _), top in zip(layers[::-1], tops[::-1], strict=True):
-            axes.fill_between(x, np.pad(np.repeat(top, 2), 1), color=colour, lw=0, label=label)
+            axes.fill_between(
+                x, np.pad(np.repeat(top, 2), 1), color=colour, lw=0, label=label, aa=False
+            )
         from_zero(axes, tops[-1], headroom=1.35)
         wavelength_axis(axes, edges[0], edges[-1])
         _label_lines(axes, lines, edges, tops[-1])
