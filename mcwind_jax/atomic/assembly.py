@@ -110,7 +110,7 @@ def _cross_sections(
 
 
 def from_threshold(table: Curve, threshold: float) -> Curve:
-    """A cross-section cut or extended to begin exactly at `threshold`, as detailed balance needs."""
+    """Cut or extend a cross-section to begin exactly at `threshold`, for detailed balance."""
     frequency, section = table.x, np.maximum(table.y, _NO_CROSS_SECTION)
     if frequency[0] > threshold * (1 + _THRESHOLD_SLACK):
         # The level ionises to an excited state of the next ion, so nothing happens below it.

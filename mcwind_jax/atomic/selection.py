@@ -10,7 +10,7 @@ from mcwind_jax.atomic.ladder import ladder_ion
 
 
 def combine(sets: Sequence[Sequence[Ion]]) -> list[Ion]:
-    """Each ion from the first set that has more than its ground level, with no gap in charge."""
+    """Each ion from the first set that has lines for it, with no gap in charge."""
     offers: dict[tuple[int, int], list[Ion]] = {}
     for ions in sets:
         for ion in ions:
@@ -27,7 +27,10 @@ def combine(sets: Sequence[Sequence[Ion]]) -> list[Ion]:
 
 
 def _best(offers: Sequence[Ion]) -> Ion:
-    ion = min(offers, key=lambda offer: (offer.is_ground_only, np.isinf(offer.ionisation_energy)))
+    ion = min(
+        offers,
+        key=lambda ion: (len(ion.f_lu) == 0, ion.is_ground_only, np.isinf(ion.ionisation_energy)),
+    )
     return replace(ion, zeta=ion.zeta or next((offer.zeta for offer in offers if offer.zeta), None))
 
 

@@ -35,7 +35,7 @@ class Atoms(Settings):
     path: Path | tuple[Path, ...] | None = parameter(
         None,
         "A file or folder of atomic data, in place of the built-in atoms. Of a list, each ion "
-        "comes from the first that has it.",
+        "comes from the first that has lines for it.",
     )
     format: str = parameter(
         "auto",

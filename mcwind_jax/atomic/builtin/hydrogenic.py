@@ -7,7 +7,7 @@ from mcwind_jax.atomic.ion import Curve, Ion, decay_per_gf
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import ELECTRON_VOLT, H_PLANCK
 
-# Photon energies in units of the threshold. A power law between them is good to 0.1%.
+# Photon energies in units of the threshold. A power law between them is good to 0.2%.
 PHOTON_NODES = np.exp(np.concatenate([np.arange(0, 1, 0.125), np.arange(1, 7.1, 0.25)]))
 
 _FINE_STRUCTURE = 7.2973525693e-3

@@ -46,6 +46,13 @@ class Rows:
         for bad in np.flatnonzero(~is_good)[:1]:
             raise InputError(f"{self.place(bad if rows is None else rows[bad])}: {complaint}")
 
+    def expect(self, is_good: np.ndarray, complaint: str, rows: np.ndarray | None = None) -> None:
+        """As `require`, but with a warning."""
+        bad = np.flatnonzero(~is_good) if rows is None else rows[~is_good]
+        if len(bad):
+            others = f" The same holds for {len(bad) - 1} more." if len(bad) > 1 else ""
+            logger.warning("%s: %s%s", self.place(bad[0]), complaint, others)
+
     def require_range(self, values: np.ndarray, limits: tuple[float, float], name: str) -> None:
         is_good = (values >= limits[0]) & (values <= limits[1])
         self.require(
@@ -132,13 +139,11 @@ class IonSet:
             gap = self.ions[key].energy[high] - self.ions[key].energy[low]
             misfit[rows] = abs(H_PLANCK * frequency[rows] - gap) > 0.1 * gap + 0.05 * ELECTRON_VOLT
             self.update(key, lower=low, upper=high, frequency=frequency[rows], f_lu=f_lu[rows])
-        if misfit.any():
-            logger.warning(
-                "%s: the wavelength differs by over 10%% from that of the line's levels (%d such "
-                "lines). It is used as it is; check its unit and the levels.",
-                table.place(int(np.argmax(misfit))),
-                misfit.sum(),
-            )
+        table.expect(
+            ~misfit,
+            "the wavelength differs by over 10% from that of the line's levels. "
+            "It is used as it is; check its unit and the levels.",
+        )
 
     def add_cross_sections(
         self, table: Rows, level: np.ndarray, frequency: np.ndarray, section: np.ndarray
@@ -146,7 +151,7 @@ class IonSet:
         """One row for each level and frequency. Ionisation energies must be known by now."""
         table.require_range(frequency, _FREQUENCY, "the photon energy")
         table.require_range(section, _CROSS_SECTION, "the cross-section")
-        unused = []
+        is_used = np.ones(len(level), bool)
         for key, rows in table.by_ion(self.elements):
             position = self._positions(table, key, rows, level)
             threshold, curves = self.ions[key].threshold, {}
@@ -156,15 +161,13 @@ class IonSet:
                 if 0 < threshold[index] <= frequency[own[-1]] * 1.001:
                     curves[index] = Curve(frequency[own], section[own])
                 else:
-                    unused.append(own[0])
+                    is_used[own[0]] = False
             self.update(key, cross_sections=curves)
-        if unused:
-            logger.warning(
-                "%s: this cross-section is left out (%d such), as it ends below its level's "
-                "threshold, or the level has no bound energy below an ionisation limit.",
-                table.place(unused[0]),
-                len(unused),
-            )
+        table.expect(
+            is_used,
+            "this cross-section is left out, as it ends below its level's threshold or the level "
+            "is not bound below an ionisation limit.",
+        )
 
     def add_collisions(
         self,
@@ -241,11 +244,10 @@ class IonSet:
         energy = self.ions[key].energy
         rises = (low != high) & (energy[high] >= energy[low])
         complaint = "the upper level is not above the lower one"
-        if not skip_inverted:
+        if skip_inverted:
+            table.expect(rises, f"{complaint}, so the row is left out.", rows)
+        else:
             table.require(rises, f"{complaint}. Swap or correct them.", rows)
-        elif not rises.all():
-            place, count = table.place(rows[np.argmin(rises)]), (~rises).sum()
-            logger.warning("%s: %s. Such rows (%d) are left out.", place, complaint, count)
         return rows[rises], low[rises], high[rises]
 
 

@@ -53,6 +53,8 @@ def _expand(path: Path, format: str) -> list[tuple[Path, str]]:
         return [(path, "folder")]
     chosen = [(file, kind) for file, kind in _contents(path) if format in ("auto", kind)]
     if not chosen:
+        for file in files:
+            read_head(file)  # names a failed download
         raise InputError(f"{path} holds no atomic data. {_KNOWN}")
     for file in sorted(set(files) - {file for file, _ in chosen}):
         logger.warning("%s is not read: it is damaged, or not atomic data of this format.", file)

@@ -36,6 +36,8 @@ _FIELDS = {
 _LABELS = (slice(42, 52), slice(70, 80))
 _WIDTH = 124
 _CODE_POINT = 21
+# In nm. Longer ones are written as this, to fit their column.
+_LONGEST_WAVELENGTH = 999999.9999
 # Rows with these labels are averages or series limits, not lines between levels.
 _NOT_LEVELS = (b"AVERAGE", b"ENERGIES", b"CONTINUUM")
 _ROW = re.compile(r"^ *-?\d*\.\d{3,4} *-?\d*\.\d{3} +\d{1,3}\.\d\d *-?\d*\.\d{1,3} *\d+\.\d", re.M)
@@ -55,25 +57,19 @@ def read_kurucz(path: Path, elements: Collection[int]) -> list[Ion]:
     table = Rows(code // 100, code % 100, place)
     labels = [np.strings.strip(_strings(characters, columns)) for columns in _LABELS]
     is_line = ~np.isin(labels, _NOT_LEVELS).any(axis=0)
-    ions, left_out = [], 0
-    for (z, charge), rows in table.by_ion(elements):
-        own = rows[is_line[rows]]
-        ion, unused = ladder_ion(z, charge), 0
-        if len(own):
-            ion, unused = _ion(ion, characters[own], _within(place, own))
-        ions.append(ion)
-        left_out += len(rows) - len(own) + unused
-    if left_out:
-        logger.info(
-            "%s: %d rows are not lines between two levels (AVERAGE, CONTINUUM) and are left out.",
-            path,
-            left_out,
-        )
+    is_wanted = np.isin(table.atomic_number, list(elements))
+    ions = [
+        _ion(ladder_ion(*key), characters, table, rows[is_line[rows]])
+        for key, rows in table.by_ion(elements)
+    ]
+    logger.info(
+        "%s: %d rows of %d ions, of which %d are averages or series limits and are left out.",
+        path,
+        is_wanted.sum(),
+        len(ions),
+        (is_wanted & ~is_line).sum(),
+    )
     return with_ladders(ions)
-
-
-def _within(place: Callable[[int], str], rows: np.ndarray) -> Callable[[int], str]:
-    return lambda row: place(rows[row])
 
 
 def _characters(path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +88,8 @@ def _characters(path: Path) -> tuple[np.ndarray, np.ndarray]:
         for index, line in enumerate(lines)
         if line.strip()[:1] not in b"#" and (index >= start or line.count(b".") > 4)
     ]
-    if kept[-1] == len(lines) - 1 and len(lines[-1]) < min(len(lines[kept[0]].rstrip()), _WIDTH):
+    full = np.clip(len(lines[kept[0]].rstrip()), _LABELS[1].start, _WIDTH)
+    if kept[-1] == len(lines) - 1 and len(lines[-1]) < full:
         raise InputError(f"{path}, line {len(lines)}: the file is cut short. Copy it again.")
     rows = np.array([lines[index] for index in kept], f"S{_WIDTH}")
     characters = rows.view(np.uint8).reshape(-1, _WIDTH)
@@ -117,7 +114,7 @@ def _field(characters: np.ndarray, name: str, place: Callable[[int], str]) -> np
     fields = _strings(characters, columns)
     if name.endswith("share"):
         fields = np.where(np.strings.isspace(fields), b"0.", fields)
-    whole, point, fraction = np.strings.partition(np.strings.strip(fields), b".")
+    whole, point, fraction = np.strings.partition(np.strings.lstrip(fields), b".")
     digits = np.strings.add(np.strings.lstrip(whole, b"-"), fraction)
     is_good = np.strings.isdigit(digits) & (point == b".") & ~np.strings.startswith(whole, b"--")
     for row in np.flatnonzero(~is_good)[:1]:
@@ -128,18 +125,22 @@ def _field(characters: np.ndarray, name: str, place: Callable[[int], str]) -> np
     return fields.astype(float)
 
 
-def _ion(ground: Ion, characters: np.ndarray, place: Callable[[int], str]) -> tuple[Ion, int]:
-    """The ion, and the number of rows that join a level to one of the same energy."""
-    values = {name: _field(characters, name, place) for name in _FIELDS}
+def _ion(ground: Ion, characters: np.ndarray, table: Rows, rows: np.ndarray) -> Ion:
+    if not len(rows):
+        return ground
+    own = characters[rows]
+    values = {name: _field(own, name, lambda row: table.place(rows[row])) for name in _FIELDS}
     # A minus sign marks a predicted energy.
     energy = abs(np.array([values["first energy"], values["second energy"]]))
     weight = 2 * np.array([values["first J"], values["second J"]]) + 1
     log_gf = values["log gf"] + values["hyperfine share"] + values["isotope share"]
     is_good = ((weight == np.round(weight)) & (weight >= 1)).all(axis=0) & (log_gf < 4)
-    for row in np.flatnonzero(~is_good)[:1]:
-        raise InputError(f"{place(row)}: J or log gf is impossible. Correct the row.")
+    table.require(is_good, "J or log gf is impossible. Correct the row.", rows)
     gap = abs(energy[1] - energy[0])
-    _compare_wavelengths(gap, abs(values["wavelength"]), place)
+    # The energies give the vacuum wavelength; the listed one, often in air, checks them.
+    listed = abs(values["wavelength"])
+    fits = (abs(gap * listed - 1e7) < 1e4 + 2 * listed) | (listed >= _LONGEST_WAVELENGTH)
+    table.expect(fits, "the wavelength does not fit the energies, which are used.", rows)
 
     # A level is known by its energy and J. A list of some lines only may lack the ground level.
     keys = np.append(energy + 1j * weight, [] if (energy == 0).any() else 1j * ground.weight)
@@ -149,7 +150,7 @@ def _ion(ground: Ion, characters: np.ndarray, place: Callable[[int], str]) -> tu
     pairs, component = np.unique(ends[0] * len(levels) + ends[1], return_inverse=True)
     gf = np.bincount(component, 10 ** log_gf[gap > 0], len(pairs))
     lower, upper = np.divmod(pairs, len(levels))
-    ion = replace(
+    return replace(
         ground,
         energy=levels.real * H_PLANCK * C_LIGHT,
         weight=levels.imag,
@@ -158,18 +159,3 @@ def _ion(ground: Ion, characters: np.ndarray, place: Callable[[int], str]) -> tu
         frequency=(levels.real[upper] - levels.real[lower]) * C_LIGHT,
         f_lu=gf / levels.imag[lower],
     )
-    return ion, int((gap == 0).sum())
-
-
-def _compare_wavelengths(
-    gap: np.ndarray, nanometres: np.ndarray, place: Callable[[int], str]
-) -> None:
-    """The energies give the vacuum wavelength; the listed one, often in air, checks them."""
-    misfit = abs(gap * nanometres - 1e7) > 1e4 + 2 * nanometres
-    if misfit.any():
-        logger.warning(
-            "%s: the wavelength does not fit the two energies (%d such rows of this ion). "
-            "The energies are used; check the row.",
-            place(int(np.argmax(misfit))),
-            misfit.sum(),
-        )

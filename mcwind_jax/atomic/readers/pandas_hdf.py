@@ -38,9 +38,10 @@ def read_frame(file: h5py.File, name: str, where: str) -> Frame:
             f"{where} was not written by pandas. If this file dates from before 2017, get a newer "
             "one, as TARDIS too would need."
         )
+    frame = {key: column for key, column in frame.items() if column.dtype.kind in "biuf"}
     if len({column.shape for column in frame.values()}) > 1:
         raise ValueError(f"the columns of {name} differ in length")
-    return {key: column for key, column in frame.items() if column.dtype.kind in "biuf"}
+    return frame
 
 
 def _child(group: h5py.Group, name: str, where: str) -> Any:
@@ -71,7 +72,7 @@ def _array(group: h5py.Group, name: str, where: str) -> np.ndarray:
         return np.zeros((0,) * dataset.ndim)
     if "PSEUDOATOM" in dataset.attrs:
         items = _pickled_list(dataset[0].tobytes())
-        is_numeric = all(isinstance(item, int | float) for item in items)
+        is_numeric = items and all(isinstance(item, int | float) for item in items)
         return np.array(items, float if is_numeric else object)
     return dataset[()]
 

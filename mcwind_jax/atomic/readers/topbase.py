@@ -12,7 +12,7 @@ import numpy as np
 
 from mcwind_jax.atomic.ion import Ion, decay_per_gf
 from mcwind_jax.atomic.ladder import ladder_ion, with_ladders
-from mcwind_jax.atomic.readers.columns import IonSet, Rows
+from mcwind_jax.atomic.readers.columns import IonKey, IonSet, Rows
 from mcwind_jax.atomic.readers.topbase_tables import Block
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import H_PLANCK
@@ -47,7 +47,7 @@ def join_topbase(blocks: Sequence[Block], elements: Collection[int]) -> list[Ion
     return with_ladders([replace(ion, label=None) for ion in found.ions.values()])
 
 
-def ions_in(block: Block) -> set[tuple[int, int]]:
+def ions_in(block: Block) -> set[IonKey]:
     rows = _rows([block])
     return set(zip(rows.atomic_number.tolist(), rows.charge.tolist(), strict=True))
 
@@ -95,56 +95,63 @@ def _first_rows(table: Rows, *labels: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _add_levels(found: IonSet, blocks: Sequence[Block]) -> None:
-    table, terms = _rows(blocks), _terms(blocks, "i")
-    columns = [name for name in ("e", "te") if all(name in block.names for block in blocks)]
-    given = {name: np.concatenate([b.numbers(name) for b in blocks]) for name in columns or ["e"]}
-    listed = given.get("e", given.get("te", np.zeros(0)))
-    weight = _weights(terms)
-    stated = _joined(
-        blocks, lambda b: b.numbers("gi") if "gi" in b.names else _weights(_terms([b], "i"))
-    )
-    table.require(stated == weight, "gi does not fit iSLP. Correct the row.")
+    energy_columns = [name for name in ("e", "te") if all(name in b.names for b in blocks)] or ["e"]
+    given = {name: np.concatenate([b.numbers(name) for b in blocks]) for name in energy_columns}
+    table, terms, listed = _rows(blocks), _terms(blocks, "i"), given[energy_columns[0]]
+    for block in blocks:
+        _check_weights(block)
     first, repeats = _first_rows(table, terms)
     table.require(listed == listed[first][repeats], "this term was given another energy before.")
 
     excitation, binding = np.zeros(len(terms)), {}
-    for (z, charge), rows in table.by_ion(found.elements):
+    for key, rows in table.by_ion(found.elements):
         ground = rows[np.argmin(listed[rows])]
-        excitation[rows] = listed[rows] - (listed[ground] if "e" in given else 0.0)
+        excitation[rows] = listed[rows] - listed[ground]
+        lowest = {name: column[ground] for name, column in given.items()}
+        binding[key] = _ionisation_energy(key, lowest, table.place(ground))
         if len(given) == 2:
-            is_ground = given["te"][[ground]] == 0
-            table.require(
-                is_ground, "the ion's ground term is missing. Ask for it.", rows[rows == ground]
-            )
             misfit = abs(excitation[rows] - given["te"][rows])
-            fits = misfit < _ROUNDING * (abs(listed[ground]) + abs(given["te"][rows]))
-            table.require(fits, "E and TE do not agree. Correct the row.", rows)
-        measured = ladder_ion(z, charge).ionisation_energy
-        binding[z, charge] = -listed[ground] * rydberg_energy(z) if "e" in given else measured
-        if not abs(binding[z, charge] / measured - 1) < _GROUND_TOLERANCE:
-            raise InputError(
-                f"{table.place(ground)}: the ion's lowest term is not bound as its ground term is. "
-                "Ask TOPbase for all of the ion's terms."
-            )
+            allowed = _ROUNDING * (abs(listed[ground]) + abs(given["te"][rows]))
+            table.expect(misfit < allowed, "E and TE do not agree; E is used.", rows)
     energy = excitation * _rydbergs(table)
-    found.add_levels(_subset(table, first), terms[first], energy[first], weight[first])
+    found.add_levels(_subset(table, first), terms[first], energy[first], _weights(terms[first]))
     for key, value in binding.items():
         found.update(key, ionisation_energy=value)
 
 
-def _with_levels(found: IonSet, table: Rows, kind: str) -> np.ndarray:
-    """The rows of wanted ions that have levels; the others of wanted ions are reported."""
-    rows = dict(table.by_ion(found.elements))
-    if orphans := [own[0] for key, own in rows.items() if key not in found.ions]:
-        logger.warning(
-            "%s: this ion has no TOPbase levels here, so its %s are left out (%d such ions).",
-            table.place(orphans[0]),
-            kind,
-            len(orphans),
+def _check_weights(block: Block) -> None:
+    weight = _weights(_terms([block], "i"))
+    if "gi" in block.names:
+        stated = block.numbers("gi", overflow="0")
+        fits = (stated == weight) | ((stated == 0) & (weight >= 100))
+        _rows([block]).require(fits, "gi does not fit iSLP. Correct the row.")
+
+
+def _ionisation_energy(key: IonKey, lowest: dict[str, float], place: str) -> float:
+    """From E and TE of the ion's lowest term, of which one may be absent."""
+    if "e" in lowest:
+        energy = -lowest["e"] * rydberg_energy(key[0])
+    else:
+        energy = ladder_ion(*key).ionisation_energy
+    if "te" in lowest:
+        is_ground = lowest["te"] <= 0 < energy
+    else:
+        is_ground = abs(energy / ladder_ion(*key).ionisation_energy - 1) < _GROUND_TOLERANCE
+    if not is_ground:
+        raise InputError(
+            f"{place}: the ion's lowest term is not its ground term. Ask TOPbase for all its terms."
         )
-    return np.concatenate(
-        [np.zeros(0, int), *(own for key, own in rows.items() if key in found.ions)]
-    )
+    return energy
+
+
+def _with_levels(found: IonSet, table: Rows, kind: str) -> np.ndarray:
+    """The rows of wanted ions that have levels. Other rows of wanted ions are reported."""
+    is_wanted = np.isin(table.atomic_number, list(found.elements))
+    has_levels = np.zeros(len(is_wanted), bool)
+    for key, rows in table.by_ion(found.elements):
+        has_levels[rows] = key in found.ions
+    table.expect(has_levels | ~is_wanted, f"this {kind} is left out, as its ion has no levels.")
+    return np.flatnonzero(has_levels)
 
 
 def _strength_column(block: Block) -> str:
@@ -153,7 +160,7 @@ def _strength_column(block: Block) -> str:
 
 def _add_lines(found: IonSet, blocks: Sequence[Block]) -> None:
     every = _rows(blocks)
-    rows = _with_levels(found, every, "lines")
+    rows = _with_levels(found, every, "line")
     table, i, j = _subset(every, rows), _terms(blocks, "i")[rows], _terms(blocks, "j")[rows]
     # The energies say which term is the lower, as does the sign of gf. They also give the
     # wavelength to two more digits than its own column.
@@ -165,8 +172,10 @@ def _add_lines(found: IonSet, blocks: Sequence[Block]) -> None:
     # Each line is listed from both of its ends.
     first, repeats = _first_rows(table, lower, upper)
     agrees = abs(gf - gf[first][repeats]) <= 0.02 * gf
-    table.require(agrees | (gap == 0), "this line was given another gf before. Correct one.")
-    kept = first[gap[first] != 0]
+    table.expect(agrees | (gap == 0), "this line was given another gf before, which is used.")
+    kept = first[(gap[first] != 0) & (gf[first] > 0)]
+    distinct = len(_first_rows(table, np.minimum(i, j), np.maximum(i, j))[0])
+    logger.info("TOPbase lists %d lines, of which %d have gf above 0.", distinct, len(kept))
     f_lu = gf[kept] / _weights(lower[kept])
     found.add_lines(_subset(table, kept), lower[kept], upper[kept], frequency[kept], f_lu)
 
@@ -174,12 +183,10 @@ def _add_lines(found: IonSet, blocks: Sequence[Block]) -> None:
 def _add_cross_sections(found: IonSet, blocks: Sequence[Block]) -> None:
     table, terms = _rows(blocks), _terms(blocks, "i")
     points = [own for block in blocks for own in block.points]
-    rows = np.intersect1d(
-        _with_levels(found, table, "cross-sections"), _first_rows(table, terms)[0]
-    )
+    rows = np.intersect1d(_with_levels(found, table, "cross-section"), _first_rows(table, terms)[0])
     values = np.concatenate([np.zeros((0, 2)), *(points[row] for row in rows)])
     owner = np.repeat(rows, [len(points[row]) for row in rows])
-    # Some tables begin below zero energy, far under the threshold.
+    # A table starts a little below its threshold, so below zero for a barely bound term.
     values, owner = values[values[:, 0] > 0], owner[values[:, 0] > 0]
     frequency = values[:, 0] * _rydbergs(table)[owner] / H_PLANCK
     found.add_cross_sections(

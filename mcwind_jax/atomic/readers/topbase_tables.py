@@ -1,4 +1,4 @@
-"""The tables that the Opacity Project's TOPbase server prints, with whichever columns were asked."""
+"""The tables that the Opacity Project's TOPbase server prints, with any choice of columns."""
 
 import logging
 import re
@@ -15,6 +15,9 @@ from mcwind_jax.files.text import read_text
 logger = logging.getLogger(__name__)
 
 _HEADER = re.compile(r"^[#\s]*?((?:i[ \t]+)?NZ[ \t]+NE[ \t]+iSLP\b.*)$", re.I | re.M)
+_COLUMNS = {"i", "nz", "ne", "e", "te", "gi", "gj", "qd", "eqn", "rl", "gf", "ga", "wl", "np"} | {
+    end + name for end in "ij" for name in ("slp", "lv", "conf", "e")
+}
 _UNIT = re.compile(r"\([^)]*\)")
 
 
@@ -38,14 +41,16 @@ class Block:
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.line_numbers[row]}"
 
-    def numbers(self, name: str) -> np.ndarray:
+    def numbers(self, name: str, overflow: str = "*") -> np.ndarray:
+        """`overflow` is read in place of the asterisks that mark a number too wide to print."""
         if name not in self.names:
             raise InputError(
                 f"{self.path}: the table of {self.kind} has no column {name.upper()}. "
                 "Ask TOPbase for it."
             )
         index = self.names.index(name)
-        return _finite([row[index] for row in self.fields], self.path, self.line_numbers, 1)
+        fields = [row[index] if row[index].strip("*") else overflow for row in self.fields]
+        return _finite(fields, self.path, self.line_numbers, 1)
 
     def integers(self, name: str) -> np.ndarray:
         values = self.numbers(name)
@@ -77,6 +82,8 @@ def read_blocks(path: Path) -> list[Block]:
     blocks = []
     for start, end in zip(headers, [*headers[1:], len(lines)], strict=True):
         names = _UNIT.sub("", lines[start].lower()).replace("#", "").split()
+        for name in sorted(set(names) - _COLUMNS):
+            logger.warning("%s, line %d: column '%s' is unknown and unused.", path, start + 1, name)
         rows = [n + 1 for n in range(start + 1, end) if lines[n].strip()[:1] not in "=#<"]
         if not rows:
             raise InputError(f"{path}, line {start + 1}: this header has no rows. Copy it again.")
