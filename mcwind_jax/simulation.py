@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
@@ -20,7 +20,7 @@ from mcwind_jax.results.telescope import check_telescope
 from mcwind_jax.runtime import inputs, stages
 from mcwind_jax.runtime.job import Job, open_job
 from mcwind_jax.runtime.passes import run_pass
-from mcwind_jax.runtime.settings import Checkpoint, Counts, Output, Resources
+from mcwind_jax.runtime.settings import SECTIONS, Checkpoint, Counts, Output, Resources
 from mcwind_jax.runtime.summary import plain
 from mcwind_jax.store.reading import run_folder
 from mcwind_jax.store.snapshot import Plan, Snapshot
@@ -47,6 +47,16 @@ class Simulation(Counts, Resources):
     output: Output = field(default_factory=Output)
     # The command line, if there was one; it is only kept with the run.
     overrides: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kinds = get_type_hints(Simulation)
+        for key in SECTIONS:
+            if not isinstance(getattr(self, key), kinds[key]):
+                raise InputError(
+                    f"{key}: {getattr(self, key)!r} is not an object of that group, such as "
+                    "ModelFile(path=...), Star(temperature=...), Regular() or NLTE()."
+                )
 
     def run(self, output_dir: Path | str | None = None) -> Result:
         """Without a folder, here or in `output`, nothing is written."""

@@ -3,7 +3,9 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mcwind_jax.cli.messages import EXPECTED, explain, printing_messages
 from mcwind_jax.errors import InputError
@@ -36,18 +38,19 @@ def main(arguments: list[str]) -> int:
 def _run(arguments: list[str]) -> None:
     from mcwind_jax.cli.overrides import for_hydra, quoted, typed_texts
     from mcwind_jax.cli.sweep import sweep_folder
+    from mcwind_jax.cli.task import single_run, swept_run
 
     rest = [word for word in arguments if word not in _SWEEP_FLAGS]
     is_sweep = len(rest) < len(arguments)
     rest = [part for word in rest for part in for_hydra(word)]
     if not is_sweep:
-        _call_hydra(rest)
+        _call_hydra(single_run, rest)
         return
     folder_keys = ("output.dir=", "hydra.sweep.dir=")
     naming = [word for word in rest if word.lstrip("+").startswith(folder_keys)]
     with sweep_folder(_named_folder(list(typed_texts(naming).values()))) as folder:
         others = [word for word in rest if word not in naming]
-        _call_hydra(["--multirun", f"hydra.sweep.dir={quoted(folder)}", *others])
+        _call_hydra(swept_run, ["--multirun", f"hydra.sweep.dir={quoted(folder)}", *others])
 
 
 def _named_folder(texts: list[str]) -> Path | None:
@@ -64,14 +67,13 @@ def _named_folder(texts: list[str]) -> Path | None:
     return Path(str(names[0])).expanduser() if names and names[0] is not None else None
 
 
-def _call_hydra(arguments: list[str]) -> None:
+def _call_hydra(task: Callable[[Any], None], arguments: list[str]) -> None:
     import hydra
     from hydra.errors import HydraException
     from omegaconf.errors import OmegaConfBaseException
     from yaml import YAMLError
 
     from mcwind_jax.cli.schema import CONF
-    from mcwind_jax.cli.task import task
 
     # Hydra then raises its errors instead of printing them.
     os.environ["HYDRA_FULL_ERROR"] = "1"
@@ -81,8 +83,19 @@ def _call_hydra(arguments: list[str]) -> None:
     if flags and not flags[0].startswith(("-", "~")):
         raise InputError(f"{flags[0]!r} is not key=value. Quote a value that holds a space.")
     sys.argv[1:] = overrides + flags
+    errors: list[Exception] = []
+
+    def holding_errors(config: Any) -> None:
+        """Hydra would add a line of its own to the message of a single run."""
+        try:
+            task(config)
+        except Exception as error:
+            errors.append(error)
+
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(task)()
+        hydra.main(str(CONF), "config", version_base="1.3")(holding_errors)()
+        if errors:
+            raise errors[0]
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(_brief(error)) from None
 

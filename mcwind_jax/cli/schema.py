@@ -3,24 +3,12 @@
 from functools import cache
 from pathlib import Path
 
+from mcwind_jax.runtime.settings import SECTIONS
+
 _PACKAGE = Path(__file__).parent.parent
 # Within the package in a wheel, and beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
-# Each is built from its `_target_`.
-SECTIONS = (
-    "output",
-    "checkpoint",
-    "spectrum",
-    "image",
-    "telescope",
-    "transport",
-    "star",
-    "atomic",
-    "grid",
-    "plasma",
-    "model",
-)
 COUNTS = ("packets", "seed", "iterations", "iteration_packets")
 RESOURCES = ("threads", "device")
 TOP_LEVEL_KEYS = (*SECTIONS, *COUNTS, *RESOURCES, "observers", "restart", "tardis")

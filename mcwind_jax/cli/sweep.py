@@ -26,7 +26,8 @@ logger = logging.getLogger(__name__)
 _RECORD = "job.json"
 _STOP = ".stop"
 _KILLED = "It was killed, or is still running."
-_SKIPPED = "The sweep was stopped before it started."
+_STOPPED = "Stopped:"
+_SKIPPED = f"{_STOPPED} the sweep ended before it started."
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ def recorded_job(
     """Runs one job; its failure is recorded, and is no failure of the others."""
     ranks = world()
     overrides = [f"{key}={text}" for key, text in typed.items()]
-    results = typed_value(typed["restart"]) if "restart" in typed else folder
+    results = Path(str(typed_value(typed.get("restart", "null")) or folder)).expanduser()
+    results = results.parent if results.name == "run.zarr" else results
 
     def record(error: str | None) -> None:
         entry = {"number": number, "overrides": overrides, "folder": str(results), "error": error}
@@ -68,7 +70,12 @@ def recorded_job(
             expected = isinstance(failure, (*EXPECTED, OmegaConfBaseException))
             error = explain(failure) if expected else repr(failure)
             logger.error(f"Job {number}: {error if expected else traceback.format_exc()}")
-        ranks.from_first(lambda: record(error))
+        ranks.from_first(lambda: record(error or _unfinished(results)))
+
+
+def _unfinished(folder: Path) -> str | None:
+    finished = json.loads((folder / "summary.json").read_bytes()).get("finished", True)
+    return None if finished else f"{_STOPPED} restart={folder} resumes it."
 
 
 def threads_per_job(launcher: Any) -> int | None:
@@ -126,8 +133,9 @@ def _report(folder: Path) -> None:
         SweepJob(Path(entry["folder"]), entry["overrides"], entry["error"])
         for _, entry in _records(folder)
     ]
-    if any(job.error is None for job in jobs):
+    failed = sum(not (job.error or _STOPPED).startswith(_STOPPED) for job in jobs)
+    if failed < len(jobs):
         logger.info(write_sweep(folder, jobs))
         logger.info(f"The sweep's table and plot are in {folder}.")
-    if failed := sum(job.error not in (None, _SKIPPED) for job in jobs):
+    if failed:
         raise RunError(f"{failed} of {len(jobs)} jobs failed; each job.json in {folder} says why.")

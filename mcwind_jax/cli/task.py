@@ -1,4 +1,4 @@
-"""What Hydra calls for a run, or for each job of a sweep, maybe in another process."""
+"""From a composed config to a run: a new one, a restart, or only a look at the model."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -18,14 +18,20 @@ from mcwind_jax.runtime.folder import new_folder
 from mcwind_jax.runtime.ranks import world
 
 
+def single_run(composed: DictConfig) -> None:
+    hydra = HydraConfig.get()
+    if hydra.mode == RunMode.MULTIRUN:
+        raise InputError("hydra.mode is set in a config file. Start a sweep with -m instead.")
+    # Hydra's own key for the folder is honoured too.
+    folder = None if hydra.run.dir == "." else Path(hydra.run.dir)
+    _run(_resolved(composed), typed_texts(hydra.overrides.task), folder)
+
+
 @printing_messages()
-def task(composed: DictConfig) -> None:
+def swept_run(composed: DictConfig) -> None:
+    """A launcher may call this in another process."""
     hydra = HydraConfig.get()
     typed = typed_texts(hydra.overrides.task)
-    if hydra.mode != RunMode.MULTIRUN:
-        # Hydra's own key for the folder is honoured too.
-        _run(_resolved(composed), typed, None if hydra.run.dir == "." else Path(hydra.run.dir))
-        return
     folder = Path(hydra.sweep.dir) / str(hydra.sweep.subdir)
     with recorded_job(Path(hydra.sweep.dir), folder, hydra.job.num, typed) as job:
         config = _resolved(composed)

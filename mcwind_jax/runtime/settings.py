@@ -6,6 +6,21 @@ from pathlib import Path
 from mcwind_jax import limits
 from mcwind_jax.parameters import Settings, parameter
 
+# The config's groups of keys. Each is an object, and an argument of Simulation.
+SECTIONS = (
+    "output",
+    "checkpoint",
+    "spectrum",
+    "image",
+    "telescope",
+    "transport",
+    "star",
+    "atomic",
+    "grid",
+    "plasma",
+    "model",
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint(Settings):

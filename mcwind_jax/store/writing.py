@@ -1,6 +1,7 @@
 """Commits snapshots to run.zarr. Only the holder of the folder's lock may do so."""
 
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,8 @@ class StoreWriter:
         if everything:
             shutil.rmtree(store, ignore_errors=True)
             return
+        with suppress(OSError):
+            (store / ".zarr.json.draft").unlink()
         for name in layout.PARTS:
             shutil.rmtree(store / self._free_group(name), ignore_errors=True)
 
