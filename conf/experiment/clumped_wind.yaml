@@ -8,8 +8,6 @@ packets: 1e7
 
 star:
   temperature: 40000
-  # Scattering moves light by at most twice the wind's speed, so this band fills the spectrum.
-  band: [980, 1630]
 
 transport:
   line_mode: scatter
@@ -17,5 +15,5 @@ transport:
 spectrum:
   min: 1000
   max: 1600
-  bins: 2400
+  bins: 1200
   scale: linear
