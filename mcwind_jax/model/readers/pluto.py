@@ -81,6 +81,8 @@ def _read_raw(path: Path) -> tuple[PlutoGrid, Fields]:
         """Arrays follow one another, x1 fastest; a staggered one is a plane larger."""
         sizes = [_stored_size(name, grid.shape) for name in names]
         content = read_bytes(file)
+        if len(content) % dtype.itemsize == 1:  # version control hooks add a line end
+            content = content.removesuffix(b"\n")
         if len(content) != sum(sizes) * dtype.itemsize:
             raise InputError(
                 f"{file} has {len(content)} bytes, but grid.out and {log.name} call for "
