@@ -96,7 +96,7 @@ def _cross_sections(
     ions: Sequence[Ion], places: Sequence[np.ndarray], can_ionise: np.ndarray
 ) -> CrossSections:
     tables = {}
-    for index in np.flatnonzero(can_ionise):
+    for index in np.flatnonzero(can_ionise).tolist():
         threshold = ions[index].threshold
         for level, table in ions[index].cross_sections.items():
             tables[places[index][level]] = from_threshold(table, threshold[level])

@@ -44,7 +44,7 @@ def test_columns_of_python_numbers(write_carsus, carsus_tables, folder, assert_s
 def test_nothing_is_unpickled(write_carsus, carsus_tables, tmp_path):
     class MakesFolder:
         def __reduce__(self):
-            return os.mkdir, (str(tmp_path / "made"),)
+            return os.makedirs, (str(tmp_path / "made"), 0o700, True)
 
     path = write_carsus(levels_data=carsus_tables["levels_data"].assign(note=MakesFolder()))
     with h5py.File(path, "r+") as file:

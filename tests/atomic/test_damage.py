@@ -61,9 +61,10 @@ def test_text_that_is_cut_short(request, caplog, format, which, where):
     content = file.read_bytes()
     content = content[: int(where * len(content))]
     atoms = load_damaged(path, file, content, caplog)
-    # A table without an end mark that lost whole rows is a shorter table, and cannot be told apart.
-    lost_whole_rows = format != "topbase" and file.read_bytes()[len(content) - 1 :][:2].count(b"\n")
-    if atoms and not lost_whole_rows:
+    # A table without an end mark that lost only whole rows cannot be told from a shorter table.
+    at_row_end = b"\n" in file.read_bytes()[len(content) - 1 :][:2]
+    past_last_field = len(content.rsplit(b"\n")[-1]) >= 124
+    if atoms and (format == "topbase" or not (at_row_end or past_last_field)):
         assert facts(atoms) == facts(Atoms(path=path).load())
 
 

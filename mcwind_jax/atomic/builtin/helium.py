@@ -127,7 +127,7 @@ def _quantum_defect(n: int, ell: int, multiplicity: int) -> float:
         return _CORE_POLARISABILITY * (3 - ell * (ell + 1) / n**2) / (4 * product)
     series, defect = _ritz_series(multiplicity, ell), 0.0
     for _ in range(6):
-        defect = np.polyval(series, -1 / (n - defect) ** 2)
+        defect = float(np.polyval(series, -1 / (n - defect) ** 2))
     return defect
 
 
@@ -150,11 +150,11 @@ def _cross_sections(levels: np.ndarray, binding: np.ndarray) -> dict[int, Curve]
         sections = defect_cross_sections(
             n[chosen], ell[chosen], defect, free_defect, _KINETIC_NODES
         )
-        for level, section in zip(chosen, sections, strict=True):
+        for level, section in zip(chosen.tolist(), sections, strict=True):
             tables[level] = Curve((binding[level] + _KINETIC_NODES * _RYDBERG) / H_PLANCK, section)
     for shell in range(3, n.max() + 1):
         hydrogen = hydrogen_cross_sections(shell, PHOTON_NODES)
-        for level in set(np.flatnonzero(n == shell)) - set(tables):
+        for level in set(np.flatnonzero(n == shell).tolist()) - set(tables):
             orbits = np.arange(ell[level], shell if ell[level] == _MERGED_L else ell[level] + 1)
             section = np.average(hydrogen[orbits], axis=0, weights=2 * orbits + 1)
             tables[level] = Curve(PHOTON_NODES * binding[level] / H_PLANCK, section)

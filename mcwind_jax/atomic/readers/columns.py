@@ -56,7 +56,7 @@ class Rows:
     def require_range(self, values: np.ndarray, limits: tuple[float, float], name: str) -> None:
         is_good = (values >= limits[0]) & (values <= limits[1])
         self.require(
-            is_good.all(axis=tuple(range(1, is_good.ndim))),
+            np.asarray(is_good.all(axis=tuple(range(1, is_good.ndim)))),
             f"{name} is negative, missing or outside any real atom's range. "
             "Check the value and its unit.",
         )

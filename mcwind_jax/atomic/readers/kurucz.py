@@ -56,7 +56,7 @@ def read_kurucz(path: Path, elements: Collection[int]) -> list[Ion]:
     code = np.rint(_field(characters, "element code", place) * 100).astype(int)
     table = Rows(code // 100, code % 100, place)
     labels = [np.strings.strip(_strings(characters, columns)) for columns in _LABELS]
-    is_line = ~np.isin(labels, _NOT_LEVELS).any(axis=0)
+    is_line = ~(np.isin(labels[0], _NOT_LEVELS) | np.isin(labels[1], _NOT_LEVELS))
     is_wanted = np.isin(table.atomic_number, list(elements))
     ions = [
         _ion(ladder_ion(*key), characters, table, rows[is_line[rows]])
@@ -88,7 +88,7 @@ def _characters(path: Path) -> tuple[np.ndarray, np.ndarray]:
         for index, line in enumerate(lines)
         if line.strip()[:1] not in b"#" and (index >= start or line.count(b".") > 4)
     ]
-    full = np.clip(len(lines[kept[0]].rstrip()), _LABELS[1].start, _WIDTH)
+    full = min(len(lines[kept[0]].rstrip()), _WIDTH) if len(kept) > 1 else _WIDTH
     if kept[-1] == len(lines) - 1 and len(lines[-1]) < full:
         raise InputError(f"{path}, line {len(lines)}: the file is cut short. Copy it again.")
     rows = np.array([lines[index] for index in kept], f"S{_WIDTH}")
