@@ -79,6 +79,19 @@ class SolvedGas:
     def nebular_elements(self) -> list[str]:
         return [name for name in self.atoms.elements if name not in self.elements]
 
+    def edges_of(self, rank: int) -> np.ndarray:
+        """The edges of the solved ions' ground levels for rank 0, of their next ones for 1."""
+        level = self.network.continua.level
+        ranks = level - self.atoms.ground_level[self.atoms.levels.ion[level]]
+        return np.flatnonzero((ranks == rank) & (self.network.edge_solved > 0))
+
+    def resonance_lines(self) -> np.ndarray:
+        """Among the solved lines, the strongest from each ground level."""
+        lines = self.network.lines
+        by_strength = np.argsort(-lines.strength, kind="stable")
+        lower, first = np.unique(lines.lower[by_strength], return_index=True)
+        return by_strength[first[np.isin(lower, self.atoms.ground_level)]]
+
     def populations(self, state: PlasmaState) -> Populations:
         levels = state.levels(self.atoms, self.rows)[:, self.network.levels]
         electrons = np.maximum(state.electron_density[self.rows], 1e-100)

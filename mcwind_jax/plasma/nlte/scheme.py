@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.constants import H_PLANCK
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.star import Photosphere
@@ -112,7 +113,7 @@ class NLTEScheme:
     def importance(self, progress: Progress) -> Importance:
         network, edges = self._gas.network, self._bins(progress.photosphere).edges
         reddest = min(network.lines.frequency.min(initial=np.inf), network.continua.threshold.min())
-        return favour_rates(max(reddest, edges[0]), network.continua.threshold[self._edges_of(0)])
+        return favour_rates(max(reddest, edges[0]), network.continua.threshold[self._gas.edges_of(0)])
 
     def advance(
         self,
@@ -189,21 +190,20 @@ class NLTEScheme:
     def _movement(
         self, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
     ) -> float:
-        """The most that the photoionisation of an ion's first two levels moved, over its noise."""
-        edges = np.concatenate([self._edges_of(0), self._edges_of(1)])
-        weights, dimming = bins.rate[:, edges], 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
-        local = own.photons @ bins.area[:, edges]
+        """How far the rates that matter most have moved, in units of their noise.
+
+        They are the photoionisation of each ion's first two levels, and the pumping of its
+        strongest resonance line.
+        """
+        edges = np.concatenate([self._gas.edges_of(0), self._gas.edges_of(1)])
+        lines = self._gas.resonance_lines()
+        weights = np.concatenate([bins.rate[:, edges], bins.near[:, lines]], axis=1)
+        dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
+        local = (own.photons * H_PLANCK * bins.centre) @ weights
         now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
         variance = ((new.variance + old.variance) * dimming**2) @ weights**2
         columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
         return max(deviation(a, b, noise, _RATE_TOLERANCE) for a, b, noise in columns)
-
-    def _edges_of(self, rank: int) -> np.ndarray:
-        """The edges of the solved ions' ground levels, or of their next ones."""
-        network, atoms = self._gas.network, self._gas.atoms
-        level = network.continua.level
-        ranks = level - atoms.ground_level[atoms.levels.ion[level]]
-        return np.flatnonzero((ranks == rank) & (network.edge_solved > 0))
 
     def _with_diagnostics(
         self, state: PlasmaState, field: np.ndarray, packet_luminosity: float, gain: np.ndarray

@@ -4,9 +4,11 @@ import functools
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.integrate import quad
 
 from mcwind_jax.atomic.source import Atoms
-from mcwind_jax.constants import ANGSTROM, SOLAR_MASS, SOLAR_RADIUS, YEAR
+from mcwind_jax.constants import ANGSTROM, ELECTRON_VOLT, K_BOLTZMANN, SOLAR_MASS, SOLAR_RADIUS, YEAR
+from mcwind_jax.elements import atomic_mass
 from mcwind_jax.grid.settings import Direct
 from mcwind_jax.model.flows import radial_flow
 from mcwind_jax.model.mesh import Shells
@@ -96,3 +98,17 @@ def ion_fraction(state, atoms, name):
     ion = atoms.ion_names.index(name)
     element = atoms.ions.atomic_number == atoms.ions.atomic_number[ion]
     return state.ion_density[:, ion] / state.ion_density[:, element].sum(axis=1)
+
+
+def ionising_photons(star):
+    """Per second, from Planck's law."""
+    thermal = K_BOLTZMANN * star.temperature
+    above = quad(lambda x: x**2 / np.expm1(x), 13.598 * ELECTRON_VOLT / thermal, 200)[0]
+    return star.luminosity * 15 / np.pi**4 * above / thermal
+
+
+def cloud(radius, shells=30, density=100.0, temperature=1e4, speed=1e6):
+    """Uniform hydrogen of this number density, far larger than its star."""
+    edges = np.linspace(0.01, 1, shells + 1) * radius
+    flow = radial_flow(edges, speed * edges / radius)
+    return Model(Shells(edges), flow, density * atomic_mass(1), temperature, mass_fractions=HYDROGEN)
