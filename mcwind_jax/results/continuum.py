@@ -43,8 +43,8 @@ def continuum_fit(
     return basis, solver
 
 
-def trusted_range(continuum: np.ndarray, weight: np.ndarray, name: str) -> slice:
-    """From window to window, and on until the fit falls to half of its least value there."""
+def trusted_range(continuum: np.ndarray, weight: np.ndarray, windows: int, name: str) -> slice:
+    """From the first window to the last. A lone one is extended until its fit falls by half."""
     used = np.flatnonzero(weight)
     least = continuum[used[0] : used[-1] + 1].min()
     if not least > 0:
@@ -52,6 +52,8 @@ def trusted_range(continuum: np.ndarray, weight: np.ndarray, name: str) -> slice
             f"telescope.continuum: the fit to {name} is not above zero. Choose windows that hold "
             "light, or lower telescope.continuum_degree."
         )
+    if windows > 1:
+        return slice(used[0], used[-1] + 1)
     faint = np.flatnonzero(continuum < least / 2)
     start = faint[faint < used[0]].max(initial=-1) + 1
     return slice(start, faint[faint > used[-1]].min(initial=len(continuum)))

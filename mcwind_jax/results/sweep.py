@@ -17,7 +17,8 @@ from mcwind_jax.results.plots.curves import (
     Curve,
     flux_axis,
     from_zero,
-    legend,
+    legend_beside,
+    legend_room,
     series_colours,
     wavelength_axis,
 )
@@ -66,7 +67,7 @@ def write_sweep(folder: Path | str, jobs: Sequence[SweepJob]) -> str:
     ]
     curves = [(label, _curve(job)) for label, job in zip(labels, jobs, strict=True)]
     if drawn := [(label, curve) for label, curve in curves if curve is not None]:
-        _plot(drawn, ", ".join(varied), folder / "sweep.png")
+        _plot(drawn, list(varied), folder / "sweep.png")
     return _as_text(columns)
 
 
@@ -111,17 +112,18 @@ def _curve(job: SweepJob) -> Curve | None:
         return None
 
 
-def _plot(curves: list[tuple[str, Curve]], keys: str, path: Path) -> None:
+def _plot(curves: list[tuple[str, Curve]], keys: list[str], path: Path) -> None:
     shown = np.concatenate([curve.values for _, curve in curves])
     ends = np.concatenate([curve.edges[[0, -1]] for _, curve in curves])
-    with drawing(path) as figure:
-        axes = panels(figure)[0, 0]
+    room = legend_room([*keys, *(label for label, _ in curves)])
+    with drawing(path, 7.5 + room) as figure:
+        axes = panels(figure, right=room)[0, 0]
         scale = flux_axis(axes, shown)
         for (label, curve), colour in zip(curves, series_colours(len(curves)), strict=True):
             curve.draw(axes, scale, len(curves) <= 5, color=colour, label=label)
         from_zero(axes, shown / scale)
         wavelength_axis(axes, ends.min(), ends.max())
-        legend(axes, title=keys or None, title_fontsize=9)
+        legend_beside(axes, title=",\n".join(keys) or None)
 
 
 def _as_text(columns: dict[str, Column]) -> str:

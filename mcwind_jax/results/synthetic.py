@@ -114,7 +114,7 @@ class SyntheticSpectrum:
     def normalised(self, windows: Any, degree: int = 1) -> "SyntheticSpectrum":
         """Divided by a polynomial that is fitted to the windows, [(from, to), ...].
 
-        The errors include that of the fit. Bins where it extrapolates towards zero are dropped.
+        The errors include that of the fit. Two or more windows cut the result to their span.
         """
         fit = Telescope(continuum=windows, continuum_degree=degree)
         check_windows(fit.continuum, self.edges[0], self.edges[-1], "telescope.continuum")
@@ -123,7 +123,7 @@ class SyntheticSpectrum:
             weight = np.maximum(weight, window_overlap(self.edges, *window))
         basis, solver = continuum_fit(self._middles, weight, fit.continuum_degree, "the model")
         continuum = basis @ (solver @ self.values)
-        kept = trusted_range(continuum, weight, "the model")
+        kept = trusted_range(continuum, weight, len(fit.continuum), "the model")
         continuum, ratio = continuum[kept], self.values[kept] / continuum[kept]
         dividing = sparse.diags_array(
             1 / continuum, offsets=kept.start, shape=(len(ratio), len(self.values))

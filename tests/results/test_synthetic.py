@@ -99,12 +99,13 @@ def test_errors_through_every_step_equal_the_scatter_of_repeated_noise():
     scatter = np.std([each.values for each in repeats], axis=0)
     assert scatter == pytest.approx(exact.error.value, rel=4.5 / math.sqrt(2 * trials))
     # Taking the bins as independent would claim less than a third of the real error.
-    assert np.linalg.norm(exact.error.value[40:220] * 0.5) < np.std(widths) / 3
+    assert np.linalg.norm(exact.error.value[36:216] * 0.5) < np.std(widths) / 3
 
 
 def test_a_continuum_is_not_extrapolated_through_zero():
     falling = spectrum(np.maximum(6600 - (EDGES[1:] + EDGES[:-1]) / 2, 0), 0.1)
-    normalised = falling.normalised([(6500, 6510), (6530, 6540)])
+    assert falling.normalised([(6505, 6510), (6530, 6540)]).edges[[0, -1]].tolist() == [6505, 6540]
+    normalised = falling.normalised([(6500, 6540)])
     assert 6560 < normalised.edges[-1] < 6580
     assert normalised.values == pytest.approx(1.0)
 

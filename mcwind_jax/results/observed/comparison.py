@@ -160,7 +160,7 @@ def _normalised(observed: ObservedSpectrum, like: "SyntheticSpectrum") -> Observ
     weight = (high - low) * (inside & ~np.ma.getmaskarray(observed.flux))
     basis, solver = continuum_fit(wavelength, weight, like.continuum_degree, observed.name)
     continuum = basis @ (solver @ observed.flux.filled(0.0))
-    kept = trusted_range(continuum, weight, observed.name)
+    kept = trusted_range(continuum, weight, len(like.continuum), observed.name)
 
     def divided(values: np.ma.MaskedArray) -> np.ma.MaskedArray:
         return np.ma.array(values.data[kept] / continuum[kept], mask=values[kept].mask)

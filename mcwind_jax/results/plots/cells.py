@@ -7,7 +7,7 @@ import numpy as np
 
 from mcwind_jax.files.figures import COLOURS, drawing, log_ticks, panels
 from mcwind_jax.results.cells import departure_coefficients, ion_fractions, populations
-from mcwind_jax.results.plots.curves import series_colours
+from mcwind_jax.results.plots.curves import legend_beside, series_colours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_CELLS = 20_000
 _SHELLS = 40
-_MOST_IONS = 14
+_MOST_IONS = 12
 _LOWEST_LEVELS = 6
 _MOST_PANELS = 3
 _FAINTEST_FRACTION = 1e-12
@@ -61,14 +61,12 @@ def plot_plasma(run: "Snapshot", path: Path) -> None:
     if not len(profile.cells):
         return
     fractions = ion_fractions(run, profile.cells)
-    amounts = profile.mass @ fractions
-    common = np.argsort(-amounts, kind="stable")[:_MOST_IONS]
+    ions = _notable_ions(run, profile.mass @ fractions / profile.mass.sum())
     with drawing(path, 8, 5) as figure:
         top, bottom = axes = panels(figure, heights=(2, 3), right=1.3)[:, 0]
         profile.draw(top, run.state.temperature[profile.cells], label="Gas")
         profile.draw(top, run.state.t_rad[profile.cells], label="Radiation", linestyle="--")
         _temperature_axis(top)
-        ions = np.sort(common[amounts[common] > 0])
         # Dashes by element keep the curves that lie at 1 apart.
         elements = np.unique(run.atoms.ions.atomic_number[ions], return_inverse=True)[1]
         for index, (ion, element) in enumerate(zip(ions, elements, strict=True)):
@@ -77,8 +75,17 @@ def plot_plasma(run: "Snapshot", path: Path) -> None:
             profile.draw(bottom, fractions[:, ion], label=label, color=colour, linestyle=dashes)
         _log_axis(bottom, "Ion fraction", _FAINTEST_FRACTION, 3.0)
         for panel in axes:
-            _legend_beside(panel)
+            legend_beside(panel)
         profile.finish(axes, "State of the gas")
+
+
+def _notable_ions(run: "Snapshot", fractions: np.ndarray) -> np.ndarray:
+    """Those whose lines show in the spectrum, then hydrogen and helium, then the commonest."""
+    light = run.tallies.get("line_light", np.zeros(len(run.atoms.line_ion)))
+    shares = np.bincount(run.atoms.line_ion, light, len(fractions)) / (light.sum() or 1.0)
+    rank = np.where(shares > 1e-3, 4 + shares, 2 * (run.atoms.ions.atomic_number <= 2) + fractions)
+    chosen = np.argsort(-rank, kind="stable")[:_MOST_IONS]
+    return np.sort(chosen[fractions[chosen] > 0])
 
 
 def plot_populations(run: "Snapshot", path: Path) -> None:
@@ -99,7 +106,7 @@ def plot_populations(run: "Snapshot", path: Path) -> None:
             _log_axis(column[0], "Population (cm⁻³)")
             _log_axis(column[1], "Departure coefficient")
             profile.finish(column, atoms.ion_names[ion].replace("_", " "))
-        _legend_beside(axes[0, -1])
+        legend_beside(axes[0, -1])
 
 
 def _temperature_axis(axes: "Axes") -> None:
@@ -119,8 +126,3 @@ def _log_axis(axes: "Axes", label: str, lowest: float = 1e-100, highest: float =
     axes.set_yscale("log")
     log_ticks(axes.yaxis)
     axes.set_ylabel(label)
-
-
-def _legend_beside(axes: "Axes") -> None:
-    if axes.lines:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.2, handlelength=1.5)

@@ -1,5 +1,6 @@
 """What the plots of spectra share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 # A page cannot show more.
 MOST_BINS = 2000
+_MOST_ENTRIES = 14
 
 _LABELS = {
     LUMINOSITY_DENSITY: ("Luminosity", "erg s⁻¹ Å⁻¹"),
@@ -82,21 +84,34 @@ def series_colours(count: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
-def legend(axes: "Axes", most: int = 10, **options: Any) -> None:
-    """Of at most `most` evenly chosen entries, on the side where the curves are lower."""
+def legend(axes: "Axes") -> None:
+    """Of two curves, on the side where they are lower."""
+    heights = [np.array_split(np.asarray(line.get_ydata(), float), 3) for line in axes.lines]
+    left, right = (max(np.nanmax(y[part], initial=0) for y in heights) for part in (0, 2))
+    axes.legend(loc="upper left" if left < 0.8 * right else "upper right")
+
+
+def legend_room(labels: Iterable[str]) -> float:
+    """The inches that `legend_beside` needs."""
+    return 0.6 + 0.075 * min(max(map(len, labels)), 100)
+
+
+def legend_beside(axes: "Axes", title: str | None = None) -> None:
+    """With an even choice of the entries, if they are too many."""
     handles, labels = axes.get_legend_handles_labels()
-    chosen = np.unique(np.linspace(0, len(labels) - 1, most).round().astype(int))
-    heights = [np.asarray(line.get_ydata(), float) for line in axes.lines]
-    left, right = (
-        max((np.nanmax(np.array_split(y, 3)[part], initial=0) for y in heights), default=0)
-        for part in (0, 2)
-    )
-    place = "upper left" if left < 0.8 * right else "upper right"
-    axes.legend(
-        [handles[index] for index in chosen],
-        [labels[index] for index in chosen],
-        **({"loc": place} | options),
-    )
+    if labels:
+        chosen = np.unique(np.linspace(0, len(labels) - 1, _MOST_ENTRIES).round().astype(int))
+        axes.legend(
+            [handles[index] for index in chosen],
+            [labels[index] for index in chosen],
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            title=title,
+            title_fontsize=9,
+            alignment="left",
+            labelspacing=0.2,
+            handlelength=1.5,
+        )
 
 
 def count_text(count: float) -> str:

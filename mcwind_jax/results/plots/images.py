@@ -8,6 +8,7 @@ import numpy as np
 from mcwind_jax.constants import C_LIGHT, KILOMETRE
 from mcwind_jax.files.figures import drawing, log_ticks
 from mcwind_jax.results.images import plane_edges, stokes_planes
+from mcwind_jax.results.plots.curves import merged_starts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def plot_image(run: "Snapshot", observer: int, path: Path) -> None:
     from matplotlib.colors import LogNorm
 
     planes, edges = stokes_planes(run, observer), plane_edges(run)
-    groups = np.array_split(np.arange(len(edges) - 1), min(len(edges) - 1, _MOST_CHANNELS))
+    groups = np.split(np.arange(len(edges) - 1), merged_starts(len(edges) - 1, _MOST_CHANNELS)[1:])
     maps = [planes[:, group].mean(axis=1) for group in groups]
     lit = np.concatenate([stokes[0][stokes[0] > 0] for stokes in maps])
     peak = lit.max() if lit.size else 1.0
@@ -32,7 +33,7 @@ def plot_image(run: "Snapshot", observer: int, path: Path) -> None:
     norm = LogNorm(np.clip(faint, 10.0**-_MOST_DECADES, 0.1), 1, clip=True)
     reach = run.recording.half_width(run.model) / run.photosphere.radius
 
-    columns = {1: 1, 2: 2, 4: 2}.get(len(maps), 3 if len(maps) <= 9 else 4)
+    columns = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}.get(len(maps), 4)
     rows, side = -(-len(maps) // columns), min(4.4, 7.2 / columns)
     width, height = columns * side + 1.9, rows * side + 1.0
     with drawing(path, width, height) as figure:

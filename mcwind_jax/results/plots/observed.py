@@ -12,7 +12,8 @@ from mcwind_jax.results.plots.curves import (
     Curve,
     flux_axis,
     from_zero,
-    legend,
+    legend_beside,
+    legend_room,
     series_colours,
     wavelength_axis,
 )
@@ -28,15 +29,16 @@ if TYPE_CHECKING:
 def plot_sightings(spectra: dict[str, "SyntheticSpectrum"], path: Path, line: float | None) -> None:
     first = next(iter(spectra.values()))
     shown = np.concatenate([spectrum.values for spectrum in spectra.values()])
-    with drawing(path) as figure:
-        axes = panels(figure)[0, 0]
+    room = legend_room(spectra)
+    with drawing(path, 7.5 + room) as figure:
+        axes = panels(figure, right=room)[0, 0]
         scale = flux_axis(axes, shown, first.unit)
         colours = series_colours(len(spectra))
         for (label, spectrum), colour in zip(spectra.items(), colours, strict=True):
             band = len(spectra) <= 5 and len(spectrum.values) <= 10 * MOST_BINS
             _curve(spectrum, line).draw(axes, scale, band, color=colour, label=label)
-        from_zero(axes, shown / scale, headroom=1.2)
-        legend(axes)
+        from_zero(axes, shown / scale)
+        legend_beside(axes)
         _mark_continuum(axes, first, line)
         _spectral_axis(axes, first.edges[0], first.edges[-1], first.air, line)
 
@@ -58,7 +60,7 @@ def plot_comparison(comparison: "Comparison", path: Path | str, line: Any, title
         band = len(synthetic.values) <= 10 * MOST_BINS
         _curve(synthetic, line).draw(top, factor, band, color=COLOURS[1], label=label)
         from_zero(top, shown / scale, headroom=1.3)
-        legend(top, loc="upper right")
+        top.legend(loc="upper right")
         _mark_continuum(top, synthetic, line)
         top.set_title(title, loc="left")
         top.set_title(comparison.verdict, loc="right")

@@ -7,7 +7,14 @@ import numpy as np
 
 from mcwind_jax.files.ecsv import Columns
 from mcwind_jax.files.figures import COLOURS, drawing, panels
-from mcwind_jax.results.plots.curves import flux_axis, from_zero, merged_starts, wavelength_axis
+from mcwind_jax.results.plots.curves import (
+    flux_axis,
+    from_zero,
+    legend_beside,
+    legend_room,
+    merged_starts,
+    wavelength_axis,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +40,9 @@ def plot_origins(origins: Columns, lines: Columns, path: Path) -> None:
     if parts:
         layers.append(("Other", "#4d4d4d", sum(parts.values())))
     tops = np.cumsum([values for *_, values in layers], axis=0)
-    with drawing(path) as figure:
-        axes = panels(figure, right=1.9)[0, 0]
+    room = legend_room(label for label, *_ in layers)
+    with drawing(path, 7.5 + room) as figure:
+        axes = panels(figure, right=room)[0, 0]
         tops = tops / flux_axis(axes, tops[-1])
         x = np.repeat(edges, 2)
         for (label, colour, _), top in zip(layers[::-1], tops[::-1], strict=True):
@@ -45,7 +53,7 @@ def plot_origins(origins: Columns, lines: Columns, path: Path) -> None:
         wavelength_axis(axes, edges[0], edges[-1])
         _label_lines(axes, lines, edges, tops[-1])
         axes.set_title("Escaping light by its last interaction", loc="left")
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
+        legend_beside(axes)
 
 
 def _label_lines(axes: "Axes", lines: Columns, edges: np.ndarray, total: np.ndarray) -> None:

@@ -15,6 +15,8 @@ from mcwind_jax.results.plots.curves import (
     flux_axis,
     from_zero,
     legend,
+    legend_beside,
+    legend_room,
     merged_starts,
     series_colours,
     wavelength_axis,
@@ -80,8 +82,9 @@ def plot_observers(run: "Snapshot", average: Columns, spectra: list[Columns], pa
     curves, mean = [Curve.of(table) for table in spectra], Curve.of(average)
     shown = np.concatenate([curve.values for curve in curves])
     polarised = "q" in spectra[0]
-    with drawing(path, 8, 7 if polarised else 4.5) as figure:
-        axes = panels(figure, heights=(2, 1, 1) if polarised else (1,))[:, 0]
+    room = legend_room(observer.label for observer in run.recording.observers)
+    with drawing(path, 7.5 + room, 7 if polarised else 4.5) as figure:
+        axes = panels(figure, heights=(2, 1, 1) if polarised else (1,), right=room)[:, 0]
         scale = flux_axis(axes[0], shown)
         mean.draw(axes[0], scale, False, color="#c4c4c4", linewidth=0.8, label="Average")
         series = zip(
@@ -91,9 +94,9 @@ def plot_observers(run: "Snapshot", average: Columns, spectra: list[Columns], pa
             curve.draw(axes[0], scale, len(curves) <= 5, color=colour, label=observer.label)
             for panel, name in zip(axes[1:], "qu", strict=False):
                 _draw_fraction(panel, table, name, colour)
-        from_zero(axes[0], shown / scale, headroom=1.2)
+        from_zero(axes[0], shown / scale)
         axes[0].set_title(f"Isotropic-equivalent spectra, {_packets(run)}", loc="left")
-        legend(axes[0])
+        legend_beside(axes[0])
         wavelength_axis(axes[-1], mean.edges[0], mean.edges[-1])
 
 
