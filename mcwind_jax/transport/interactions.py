@@ -78,11 +78,11 @@ def absorb(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Pac
     return replace(packets, photon=comoving, state=once(state.astype(jnp.int32)), work=work)
 
 
-def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets, Array]:
-    """One step of the energy in the gas. Also returns the energy that focusing took away."""
+def reprocess(problem: Problem, packets: Packets, draw: Draws) -> Packets:
+    """One step of the energy in the gas."""
     photon, gas, resonances = packets.photon, problem.gas, problem.resonances
     if gas.reprocessor is None or resonances is None:
-        return packets, jnp.zeros_like(photon.energy)
+        return packets
     inside = photon.has(Status.IN_GAS)
     held = jnp.where(inside, photon.energy, 0.0)
     step = once(gas.reprocessor.step(photon.cell, packets.state, held, draw))
@@ -106,8 +106,9 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> tuple[Packets,
         state=jnp.where(inside, step.state, packets.state).astype(jnp.int32),
         origin=jnp.where(done, step.origin, packets.origin).astype(jnp.int32),
         line=jnp.where(done, step.line, packets.line).astype(jnp.int32),
+        removed=packets.removed + (photon.energy - energy),
     )
     if packets.home is not None:
         home = jnp.where(done, jnp.where(in_line, -1, photon.cell), packets.home)
         reprocessed = replace(reprocessed, home=home)
-    return once(reprocessed), photon.energy - energy
+    return once(reprocessed)

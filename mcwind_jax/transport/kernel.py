@@ -48,24 +48,23 @@ def advance(
         packets, tallies = receive_ghosts(problem, packets, tallies)
         packets, tallies = retire(problem, packets, tallies)
         packets, first = launch(problem, packets, first, stop)
-        packets, tallies = _interact(problem, packets, tallies)
+        packets = _interact(problem, packets)
         packets, tallies, flown = _fly_while_worthwhile(problem, packets, tallies)
         return packets, tallies, first, steps + flown + _EVENT_COST
 
     return jax.lax.while_loop(has_work, one_round, (packets, tallies, first, jnp.int32(0)))
 
 
-def _interact(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, Tallies]:
+def _interact(problem: Problem, packets: Packets) -> Packets:
     # Only lanes with an event use up numbers, so a packet's fate is the same in any batch.
     has_event = once(packets.photon.has(Status.AT_LINE, Status.FROM_STAR))
     draw = Draws(packets.stream)
     packets = place_on_star(problem, packets, draw)
     beta = once(problem.flow.velocity(packets.photon.position) * (1 / C_LIGHT))
     packets = absorb(problem, start_peel_off(packets), beta, draw)
-    packets, removed = reprocess(problem, packets, draw)
+    packets = reprocess(problem, packets, draw)
     packets = emit(problem, packets, beta, draw)
-    packets = replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
-    return packets, tallies | {"lost": tallies["lost"] + removed}
+    return replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
 
 
 def _fly_while_worthwhile(

@@ -54,6 +54,7 @@ def empty_lanes(problem: Problem, lanes: int) -> Packets:
         home=full(-1, np.int32) if problem.samples_home else None,
         launched=full(0),
         work=full(0),
+        removed=full(0),
         peel_off=peel_off if problem.observers else None,
     )
 
@@ -90,6 +91,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
         line=jnp.where(new, -1, packets.line),
         home=None if packets.home is None else jnp.where(new, -1, packets.home),
         work=jnp.where(new, 0.0, packets.work),
+        removed=jnp.where(new, 0.0, packets.removed),
         peel_off=peel_off,
     )
     return once(filled), jnp.minimum(first + taken[-1], stop)

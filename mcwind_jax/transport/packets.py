@@ -99,4 +99,6 @@ class Packets:
     home: Array | None
     launched: Array
     work: Array
+    # Energy that the reprocessor took away; focusing may also add some.
+    removed: Array
     peel_off: PeelOff | None

@@ -92,7 +92,7 @@ def retire(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packet
         "launched": (ended, packets.launched),
         "escaped": (photon.has(Status.ESCAPED), photon.energy),
         "absorbed_by_star": (photon.has(Status.HIT_STAR), photon.energy),
-        "lost": (photon.has(Status.DESTROYED, Status.OVER_LIMIT), photon.energy),
+        "lost": (ended, packets.removed + photon.energy * photon.has(Status.OVER_LIMIT)),
         "work": (ended, packets.work),
     }
     gains |= {ending.name: (photon.has(ending), jnp.ones(())) for ending in _ENDINGS}
