@@ -22,8 +22,9 @@ logger = logging.getLogger(__name__)
 # Over all ranks. It keeps a checkpoint, and the first rank's memory, from growing with the job.
 _MOST_IN_FLIGHT = 2**18
 _FIRST_BLOCK = 4096
-# A stop waits this long, in seconds, for a first packet to end: then every job makes progress.
-_STOP_PATIENCE = 2.0
+# A pause waits this long, in seconds, for a packet to end. Then a run makes progress however short
+# its jobs or its time between checkpoints.
+_PATIENCE = 2.0
 
 
 def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
@@ -58,31 +59,29 @@ def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
 def _lead(run: Snapshot, dealer: Dealer, crew: Crew, job: Job) -> Snapshot:
     before, remaining = run.packets, run.backlog.count
     label = f"Iteration {run.progress.done + 1}" if run.iterating else "Spectrum"
-    began = time.monotonic()
-
-    def stop_reason() -> str | None:
-        patient = dealer.ended == 0 and time.monotonic() - began < _STOP_PATIENCE
-        return None if patient else job.reason_to_stop(dealer.signal)
+    began = resumed = time.monotonic()
 
     def should_pause() -> bool:
         show(before + dealer.ended)
-        return dealer.ended == remaining or job.checkpoint_due or stop_reason() is not None
+        if dealer.ended == remaining:
+            return True
+        has_moved = before + dealer.ended > run.packets or time.monotonic() - resumed > _PATIENCE
+        return has_moved and (job.checkpoint_due or job.reason_to_stop(dealer.signal) is not None)
 
-    def decide(run: Snapshot) -> tuple[bool, str | None]:
-        reason = None if run.finished else stop_reason()
-        goes_on = run.backlog.count > 0 and reason is None
+    def verdict() -> tuple[bool, str | None]:
+        reason = None if run.finished else job.reason_to_stop(dealer.signal)
         if job.checkpoint_due and not run.finished and reason is None:
             job.checkpoint(run)
-        return goes_on, reason
+        return run.backlog.count > 0 and reason is None, reason
 
-    goes_on = True
     with showing_progress(label, before, before + remaining) as show:
+        goes_on = True
         while goes_on:
-            start = time.process_time()
+            resumed, cpu_start = time.monotonic(), time.process_time()
             with job.clock.timing("transport"), crew.working():
                 dealer.deal(should_pause)
-            run = _collect(run, crew, job, time.process_time() - start)
-            goes_on, job.stopped_by = job.ranks.from_first(lambda run=run: decide(run))  # type: ignore[misc]
+            run = _collected(run, crew, job, time.process_time() - cpu_start)
+            goes_on, job.stopped_by = job.ranks.from_first(verdict)
     if not run.iterating:
         seconds, ended = time.monotonic() - began, run.packets - before
         logger.info(f"{label}: {ended:,} packets in {seconds:.1f} s, {ended / seconds:,.0f} per s.")
@@ -100,7 +99,7 @@ def _follow(client: Client, crew: Crew, job: Job) -> None:
         goes_on, job.stopped_by = job.ranks.from_first(lambda: (False, None))
 
 
-def _collect(run: Snapshot, crew: Crew, job: Job, cpu_seconds: float) -> Snapshot:
+def _collected(run: Snapshot, crew: Crew, job: Job, cpu_seconds: float) -> Snapshot:
     tallies = add_tallies(run.tallies, job.ranks.total(crew.take_tallies()))
     backlogs, cpu = zip(*job.ranks.gather((crew.backlog(), cpu_seconds)), strict=True)
     job.clock.add(transport_cpu=sum(cpu))
