@@ -22,10 +22,12 @@ def namespace(*arrays: Numbers) -> Any:
 
 def pick(table: Numbers, *index: Numbers) -> Numbers:
     """table[index]. In a kernel the bounds are not checked."""
-    xp = namespace(table, *index)
-    if xp is np:
+    if namespace(table, *index) is np:
         return table[index]
-    return xp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    from mcwind_jax.transport.pytree import once, take
+
+    # Apart from the look-ups, the arithmetic between them can be vectorised.
+    return take(table, *index)
 
 
 def chunks(rows: int, width: int, values: int = _CHUNK_VALUES) -> Iterator[slice]:

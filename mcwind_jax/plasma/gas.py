@@ -24,6 +24,7 @@ def build_gas(
     atoms: AtomicData,
     transport: Transport,
     focus: tuple[float, float] | None = None,
+    threads: int = 1,
 ) -> Gas:
     """`focus` is the range of comoving frequency in which emission is favoured."""
     filling, tables = filling_factor(model), atomic_tables(atoms)
@@ -41,7 +42,9 @@ def build_gas(
     reprocessor: Reprocessor | None = None
     if continua is not None or (lines is not None and _lines_branch(state, atoms, transport)):
         channels = build_channels(state, model, atoms, transport, conditions, continua)
-        reprocessor = build_macro_atom(channels, model, atoms, transport.line_mode, focus)
+        reprocessor = build_macro_atom(
+            channels, state, model, atoms, transport.line_mode, focus, threads
+        )
     elif lines is not None:
         reprocessor = Scattering(line_origin(atoms.line_ion).astype(np.int32))
     continuum = None if continua is None else conditions.continuum(continua)

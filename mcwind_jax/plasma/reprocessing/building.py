@@ -4,12 +4,13 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import H_PLANCK
+from mcwind_jax.model.mesh import Rectilinear
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.arrays import chunks, kernel_table, with_vacuum
 from mcwind_jax.plasma.conditions import Conditions
 from mcwind_jax.plasma.continua import Continua
 from mcwind_jax.plasma.escape import cell_gradients
-from mcwind_jax.plasma.ionisation import element_of_ion
+from mcwind_jax.plasma.ionisation import element_of_ion, filling_factor
 from mcwind_jax.plasma.rates import intensity_per_photon, planck_occupation
 from mcwind_jax.plasma.reprocessing.channels import (
     Channels,
@@ -30,6 +31,8 @@ from mcwind_jax.transport.settings import Transport
 SOLVED_BYTES = 1.3e9
 # Unless that is room for less than this share of the cells.
 _FEWEST_SOLVED = 0.01
+# Up to so many cells, the empty ones are solved too, which spares the kernel a look-up.
+_FEW_CELLS = 100
 
 
 def build_channels(
@@ -92,12 +95,39 @@ def _net_photoionisation(state: PlasmaState, gas: Conditions, continua: Continua
     return net
 
 
+def _cells_to_solve(
+    model: Model, state: PlasmaState, room: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The cell in each slot, and the slot of each cell unless the two are the same."""
+    count = model.mesh.count
+    if count < min(room, _FEW_CELLS):
+        return np.arange(count + 1), None
+    holds_gas = state.ion_density.any(axis=1)
+    if isinstance(model.mesh, Rectilinear):
+        nearest, farthest = model.mesh.radial_bounds()
+        holds_gas &= (farthest >= model.r_min) & (nearest <= model.r_max)
+    cells = np.flatnonzero(holds_gas) if holds_gas.any() else np.zeros(1, int)
+    # Nothing is absorbed in the other cells, so any slot will do for them.
+    slot = np.zeros(count + 1, np.int32)
+    if len(cells) > room:
+        if room // 2 <= _FEWEST_SOLVED * len(cells):
+            return cells[:0], None
+        # Interactions are commonest, and walks longest, where the gas is dense.
+        density = (model.density / filling_factor(model))[cells]
+        slot[cells] = -1
+        cells = np.sort(cells[np.argsort(-density, kind="stable")[: room // 2]])
+    slot[cells] = np.arange(len(cells))
+    return cells, slot
+
+
 def build_macro_atom(
     channels: Channels,
+    state: PlasmaState,
     model: Model,
     atoms: AtomicData,
     line_mode: str,
     focus: tuple[float, float] | None,
+    threads: int,
 ) -> MacroAtom:
     continua, ion, gas = channels.continua, atoms.levels.ion, channels.gas
     spectra = None if continua is None else EmissionSpectra.of(continua, gas.temperature)
@@ -105,19 +135,11 @@ def build_macro_atom(
     wanted = Range(*focus, spectra) if focus is not None and jumps else None
     block = element_of_ion(atoms.ions)[ion] if channels.edge_count else ion
     solver = ChainSolver(channels, block, jumps)
-    cells = len(gas.temperature)
     room = int(SOLVED_BYTES // solver.bytes_per_cell(wanted is not None))
-    solved, walk, slot = None, None, None
-    if room >= cells:
-        solved = solver.solve(np.arange(cells), wanted)
-    else:
-        if room // 2 > _FEWEST_SOLVED * cells:
-            # Interactions are commonest, and walks longest, where the gas is dense.
-            density = model.density / gas.filling[:-1] * (model.volumes() > 0)
-            densest = np.sort(np.argsort(-density, kind="stable")[: room // 2])
-            solved, slot = solver.solve(densest, wanted), np.full(cells, -1, np.int32)
-            slot[densest] = np.arange(len(densest))
-        walk = Walk.of(channels, busy=solved is None)
+    cells, slot = _cells_to_solve(model, state, room)
+    solved = solver.solve(cells, wanted, threads) if len(cells) else None
+    walks = solved is None or (slot is not None and slot.min() < 0)
+    walk = Walk.of(channels, busy=solved is None) if walks else None
 
     upper = atoms.lines.upper[: channels.line_count].astype(np.int32)
     recombined = np.zeros(0, int) if continua is None else ion[continua.level]

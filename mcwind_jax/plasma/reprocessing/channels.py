@@ -189,7 +189,7 @@ class Channels:
         return channels
 
     def ionising_share(self, edge: Numbers, node: Numbers) -> Numbers:
-        """Of the light that an edge absorbs, χ/hν ionises and the rest heats (Lucy 2003, eq. 27)."""
+        """Of what an edge absorbs, χ/hν ionises and the rest heats (Lucy 2003, eq. 27)."""
         assert self.continua is not None
         share = pick(self.continua.binding, edge) / (H_PLANCK * pick(self.continua.frequency, node))
         return namespace(share).minimum(share, 1.0)

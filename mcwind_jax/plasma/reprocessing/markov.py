@@ -1,6 +1,7 @@
 """Solves an absorbing Markov chain without a subtraction (Grassmann, Taksar & Heyman 1985).
 
-An ordinary solver forms 1 − P, and so loses an escape probability below about 1e-16.
+An ordinary solver forms 1 − P, and so loses an escape probability below about 1e-16. Here
+every number keeps its relative precision, so single precision is enough.
 """
 
 import numpy as np
@@ -26,7 +27,7 @@ def visits(jumps: np.ndarray, escape: np.ndarray) -> np.ndarray:
         jumps[:, high, high] + downward @ rising,
         escape[:, high] + (fallen @ escape[:, low, None])[..., 0],
     )
-    result = np.empty(jumps.shape)
+    result = np.empty(jumps.shape, jumps.dtype)
     result[:, high, high] = in_high
     result[:, high, low] = in_high @ fallen
     result[:, low] = rising @ result[:, high]
@@ -37,7 +38,7 @@ def visits(jumps: np.ndarray, escape: np.ndarray) -> np.ndarray:
 def _by_elimination(jumps: np.ndarray, escape: np.ndarray) -> np.ndarray:
     cells, count = escape.shape
     # Columns: jumps, escape, visits. Cells come last, where NumPy's loops are quick.
-    table = np.zeros((count, 2 * count + 1, cells))
+    table = np.zeros((count, 2 * count + 1, cells), jumps.dtype)
     table[:, :count], table[:, count] = jumps.transpose(1, 2, 0), escape.T
     for state in range(count):
         table[state, count + 1 + state] = 1.0

@@ -39,7 +39,7 @@ class MacroAtom:
 
     solved: SolvedChain | None
     walk: Walk | None
-    slot: Numbers | None  # [cells + 1], −1 for none; not needed with only one of the above
+    slot: Numbers | None  # [cells + 1], −1 for none. None: each cell is its own slot
     upper: Numbers  # [lines]
     origin: Numbers  # [exits]
     nodes: Numbers | None
@@ -84,11 +84,13 @@ class MacroAtom:
         self, cell: Array, state: Array, direct: Array, energy: Array, draw: Draws
     ) -> tuple[Array, Outcome]:
         """The next state, which is negative once there is an outcome."""
+        slot = cell if self.slot is None else once(take(self.slot, cell))
         if self.walk is None:
             assert self.solved is not None
-            return jnp.full_like(state, -1), self.solved.outcome(cell, state, direct, energy, draw)
-        slot = jnp.full_like(cell, -1) if self.slot is None else once(take(self.slot, cell))
-        walks = (slot < 0) & (energy > 0) & ~(direct & (self.line_mode == "scatter"))
+            return jnp.full_like(state, -1), self.solved.outcome(slot, state, direct, energy, draw)
+        walks = (energy > 0) & ~(direct & (self.line_mode == "scatter"))
+        if self.solved is not None:
+            walks &= slot < 0
         target = self.walk.step(cell, state, direct, walks, draw)
         outcome = Outcome(jnp.maximum(light(target), 0), draw(), jnp.ones_like(energy))
         if self.solved is not None:

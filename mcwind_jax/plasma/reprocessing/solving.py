@@ -1,5 +1,6 @@
 """Builds the solved chain on the host, block by block and for many cells at once."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,12 @@ from mcwind_jax.plasma.reprocessing.markov import visits
 from mcwind_jax.plasma.reprocessing.solved import Focus, SolvedChain
 from mcwind_jax.plasma.reprocessing.spectra import EmissionSpectra
 
+# Rarer jumps are left out, which keeps single precision clear of its slow subnormal numbers.
+_RAREST_JUMP = 1e-18
 # Every state leaks this share, so that a closed loop has a solution too.
-_LEAK = 1e-200
+_LEAK = 1e-30
+# Each thread holds its own temporaries, and more would only wait for the interpreter.
+_MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class ChainSolver:
         chain = self.jumps * (self.emitters.sum() + len(self.first)) + len(self.exits)
         return int(4 * ((1 + focused) * chain + self.channels.node_count * len(self.absorbers)))
 
-    def solve(self, cells: np.ndarray, wanted: Range | None) -> SolvedChain:
+    def solve(self, cells: np.ndarray, wanted: Range | None, threads: int) -> SolvedChain:
         """Slot i holds cells[i]."""
         slots, states, nodes = len(cells), len(self.first), self.channels.node_count
         tables = slots * (1 + (wanted is not None))
@@ -81,8 +86,9 @@ class ChainSolver:
         )
         width = self.bytes_per_cell(False) // 4
         # Large blocks need several cells at a time, to spread the cost of the recursion.
-        for rows in chunks(slots, width, values=min(max(2**19, 32 * width), 2**24)):
-            self._solve_cells(chain, cells[rows], rows)
+        parts = chunks(slots, width, values=min(max(2**19, 32 * width), 2**24))
+        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+            list(pool.map(lambda rows: self._solve_cells(chain, cells[rows], rows), parts))
         return chain
 
     def _all_channels(self, cells: np.ndarray) -> list[Channel]:
@@ -126,16 +132,21 @@ class ChainSolver:
         total = rates.sum(axis=2) + emitting
         scale = 1 / np.maximum(total, 1e-300)
         rates *= scale[..., None]
-        emitting = np.where(total > 1e-300, emitting * scale, 1.0) + _LEAK
-        stays = visits(rates[..., :size], emitting + rates[..., size])
-        heat = stays @ rates[..., size:] if self.has_heat else None
-        stays *= emitting[:, None]
-        return stays if heat is None else np.concatenate([stays, heat], axis=2)
+        emitting = np.where(total > 1e-300, emitting * scale, 1.0)
+        jumps = rates[..., :size].astype(np.float32)
+        jumps *= jumps > _RAREST_JUMP
+        endings = np.empty((len(rates), size, size + self.has_heat))
+        stays = endings[..., :size]
+        stays[:] = visits(jumps, (emitting + rates[..., size] + _LEAK).astype(np.float32))
+        if self.has_heat:
+            endings[..., size:] = stays @ rates[..., size:]
+        stays *= np.where(emitting + rates[..., size] > 0, emitting, _LEAK)[:, None]
+        return endings
 
     def _cooling(
         self, weights: np.ndarray, radiated: np.ndarray, endings: list[np.ndarray]
     ) -> np.ndarray:
-        """[cells, states]: which state emits heat in the end. What returns to heat starts afresh."""
+        """[cells, states]: which state emits heat in the end. A return to heat starts afresh."""
         cooling = np.zeros_like(radiated)
         if not self.has_heat:
             return cooling

@@ -44,7 +44,7 @@ class EmissionSpectra:
         return take(self.threshold, spectrum) + excess * take(self.thermal_frequency, cell)
 
     def bluer_than(self, cells: np.ndarray, frequency: float) -> np.ndarray:
-        """On the host: about what share of each spectrum lies above a frequency, [cells, spectra]."""
+        """On the host: about what share of each spectrum is above a frequency, by cell."""
         excess = (frequency - self.threshold) / self.thermal_frequency[cells, None]
         tables = np.rint(self.place[cells]).astype(int)
         depth = np.empty_like(excess)

@@ -4,6 +4,8 @@ A state's channels are cut into rows of equal width. The rows of all walking lan
 end and worked off in blocks, so that idle lanes and short lists cost nothing.
 """
 
+from itertools import accumulate
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -62,7 +64,7 @@ class Walk:
 
     @property
     def span(self) -> int:
-        """A walker's state is its place in the chain, plus this times the jumps that it has made."""
+        """A walker's state is its place in the chain, plus this times its jumps so far."""
         return self.channels.heat + 1 + self.channels.node_count
 
     @property
@@ -108,30 +110,29 @@ class Walk:
             rank = once(jnp.maximum(rank, 0))
             row = take(self.first_row, take(kind, lane)) + rank
             draw = Draws(Draws(take(stream, lane) + rank.astype(jnp.uint64)).split())
-            targets, weights = self._row(take(cell, lane), take(state, lane), once(row), rank == 0)
-            weights = once(jnp.where(take(direct, lane)[:, None] & (targets >= 0), 0.0, weights))
-            chosen, total = _choose(weights, draw())
+            walker = once(tuple(take(values, lane) for values in (cell, state, direct)))
+            chosen, total = once(_draw_channel(self._row(*walker, once(row), rank == 0), draw))
             runs = (item < ends[-1]) & (total > 0)
             time = once(jnp.where(runs, -jnp.log(draw()) / total, jnp.inf))
             best = best.at[lane].min(time)
             winner = jnp.where(runs & (time == take(best, lane)), lane, lanes)
-            target = target.at[winner].set(take(targets, jnp.arange(block), chosen), mode="drop")
-            return start + block, best, target
+            return start + block, best, target.at[winner].set(chosen, mode="drop")
 
         stuck = jnp.full(lanes, light(self.channels.dead_end), jnp.int32)
         start = (jnp.int32(0), jnp.full(lanes, jnp.inf), stuck)
         return jax.lax.while_loop(lambda carry: carry[0] < ends[-1], race, start)[2]
 
-    def _row(self, cell: Array, state: Array, row: Array, is_first: Array) -> tuple[Array, Array]:
-        """Targets and weights [rows, channels]; a channel from another state weighs nothing."""
-        channels, cell, state = self.channels, cell[:, None], state[:, None]
-        node = jnp.maximum(state - channels.heat - 1, 0)
-        found = [(channel, is_first[:, None]) for channel in channels.of_free_free(cell)]
+    def _row(
+        self, cell: Array, state: Array, direct: Array, row: Array, is_first: Array
+    ) -> list[tuple[Array, Array]]:
+        """Targets and weights [width, rows]; a channel from another state weighs nothing."""
+        channels, place = self.channels, jnp.arange(_ROW_WIDTH)[:, None]
+        node, single = jnp.maximum(state - channels.heat - 1, 0), is_first & (place == 0)
+        found = [(channel, single) for channel in channels.of_free_free(cell)]
         if channels.gas.free_free is not None:
             assert channels.continua is not None
             opacity = channels.gas.free_free_opacity(cell, take(channels.continua.frequency, node))
-            heating = Channel(channels.heat + 1 + node, channels.heat, opacity)
-            found.append((heating, is_first[:, None]))
+            found.append((Channel(channels.heat + 1 + node, channels.heat, opacity), single))
         for table, count, family in [
             (self.lines, channels.line_count, channels.of_lines),
             (self.pairs, channels.pair_count, channels.of_collisions),
@@ -139,11 +140,12 @@ class Walk:
             (self.edges, channels.edge_count, lambda c, e: channels.of_absorption(c, node, e)),
         ]:
             if count:
-                index = once(take(table, row))
+                index = once(take(table, row, place))
                 found += [(one, index >= 0) for one in family(cell, jnp.maximum(index, 0))]
-        weights = [jnp.where(real & (one.source == state), one.weight, 0.0) for one, real in found]
-        targets = [jnp.broadcast_to(one.target, one.weight.shape) for one, _ in found]
-        return jnp.concatenate(targets, axis=1).astype(jnp.int32), jnp.concatenate(weights, axis=1)
+        return [
+            (target, jnp.where(real & (source == state) & ~(direct & (target >= 0)), weight, 0.0))
+            for (source, target, weight), real in found
+        ]
 
     def _solved_ending(self, cell: Array, state: Array, uniform: Array) -> Array:
         """Where one walk ends. States are eliminated one by one, as in markov.py."""
@@ -162,12 +164,20 @@ class Walk:
 
         emitter = jax.lax.fori_loop(0, states, eliminate, rates)[state, states:]
         share = weight / jnp.maximum(radiated, 1e-300)[source]
-        chosen, total = _choose(jnp.where(target < 0, emitter[source] * share, 0.0), uniform)
-        return jnp.where(total > 0, target[chosen], light(self.channels.dead_end)).astype(jnp.int32)
+        running = jnp.cumsum(jnp.where(target < 0, emitter[source] * share, 0.0))
+        ending = target[jnp.argmax((running > uniform * running[-1]) & (target < 0))]
+        return jnp.where(running[-1] > 0, ending, light(self.channels.dead_end)).astype(jnp.int32)
 
 
-def _choose(weights: Array, uniform: Array) -> tuple[Array, Array]:
-    """An index on the last axis, drawn by weight, and the total weight."""
-    running = once(jnp.cumsum(weights, axis=-1))
-    total = running[..., -1]
-    return jnp.argmax((running > (uniform * total)[..., None]) & (weights > 0), axis=-1), total
+def _draw_channel(channels: list[tuple[Array, Array]], draw: Draws) -> tuple[Array, Array]:
+    """A target for each row, and its total weight: first for each place in it, then a place."""
+    targets, totals = once(_choose(channels, draw()))
+    return _choose(list(zip(targets, totals, strict=True)), draw())
+
+
+def _choose(options: list[tuple[Array, Array]], uniform: Array) -> tuple[Array, Array]:
+    running = list(accumulate(weight for _, weight in options))
+    chosen, mark = options[0][0], uniform * running[-1]
+    for (target, weight), passed in zip(options[1:], running, strict=False):
+        chosen = jnp.where((passed <= mark) & (weight > 0), target, chosen)
+    return jnp.broadcast_to(chosen, mark.shape).astype(jnp.int32), running[-1]
