@@ -1,6 +1,5 @@
-"""The device, the cores and the compilation cache of one process."""
+"""The device and the cores of one process."""
 
-import logging
 import math
 import os
 from collections import Counter
@@ -9,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from mcwind_jax.errors import InputError
-
-logger = logging.getLogger(__name__)
 
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
@@ -47,9 +44,6 @@ def start_device(kind: str, place_on_node: int) -> Any:
 
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
-    if jax.config.jax_compilation_cache_dir is None and (folder := _cache_folder()):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
     try:
         gpus = [] if kind == "cpu" else jax.local_devices(backend="gpu")
     except RuntimeError:
@@ -63,13 +57,3 @@ def start_device(kind: str, place_on_node: int) -> Any:
     if device != jax.local_devices()[0] or jax.config.jax_default_device is not None:
         jax.config.update("jax_default_device", device)
     return device
-
-
-def _cache_folder() -> Path | None:
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcwind_jax"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        logger.info("Compiled kernels are not kept. Set JAX_COMPILATION_CACHE_DIR to keep them.")
-        return None
-    return folder

@@ -15,6 +15,7 @@ from mcwind_jax.results.writing import write_outputs
 from mcwind_jax.runtime import hardware
 from mcwind_jax.runtime.clock import Clock
 from mcwind_jax.runtime.folder import locked, refuse_results
+from mcwind_jax.runtime.kernel_cache import keeping_kernels
 from mcwind_jax.runtime.ranks import Ranks, world
 from mcwind_jax.runtime.settings import Resources
 from mcwind_jax.runtime.signals import stop_signals
@@ -38,6 +39,7 @@ def open_job(resources: Resources, folder: Path | None) -> Iterator["Job"]:
                 "The ranks were given different folders, but they share one run. "
                 "For separate runs, start each with its own launcher or as a sweep."
             )
+        stack.enter_context(keeping_kernels(may_write=ranks.first))
         job = Job(resources, folder, ranks)
         if folder is not None:
             ranks.from_first(lambda: stack.enter_context(locked(folder)))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcwind_jax.errors import InputError
+from mcwind_jax.results.telescope import check_telescope
 from mcwind_jax.runtime.settings import Checkpoint, Counts
 from mcwind_jax.runtime.summary import plain
 from mcwind_jax.store.snapshot import Backlog, Snapshot
@@ -77,6 +78,7 @@ def amended(
     if telescope is not None and telescope != run.recording.telescope:
         run = replace(run, recording=replace(run.recording, telescope=telescope))
         config["telescope"] = telescope
+    check_telescope(run.recording)
     if plots is not None:
         config["output"] = config["output"] | {"plots": plots}
     return replace(run, config=plain(config))

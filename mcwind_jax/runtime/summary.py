@@ -50,7 +50,7 @@ def summarise(run: Snapshot, seconds: dict[str, float], machine: dict[str, Any])
     """The run's summary, brought up to date."""
     present = {
         "finished": run.finished,
-        "packets": run.packets,
+        "packets": Result(run).packets,
         "packets_requested": run.plan.packets,
         "seed": run.plan.seed,
         "luminosity": Result(run).luminosity,
