@@ -85,12 +85,13 @@ class SolvedGas:
         ranks = level - self.atoms.ground_level[self.atoms.levels.ion[level]]
         return np.flatnonzero((ranks == rank) & (self.network.edge_solved > 0))
 
-    def resonance_lines(self) -> np.ndarray:
-        """Among the solved lines, the strongest from each ground level."""
+    def resonance_lines(self, count: int) -> np.ndarray:
+        """Among the solved lines, this many of the strongest from each ground level."""
         lines = self.network.lines
-        by_strength = np.argsort(-lines.strength, kind="stable")
-        lower, first = np.unique(lines.lower[by_strength], return_index=True)
-        return by_strength[first[np.isin(lower, self.atoms.ground_level)]]
+        order = np.argsort(-lines.strength, kind="stable")
+        return np.concatenate(
+            [order[lines.lower[order] == ground][:count] for ground in self.atoms.ground_level]
+        )
 
     def populations(self, state: PlasmaState) -> Populations:
         levels = state.levels(self.atoms, self.rows)[:, self.network.levels]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
-from mcwind_jax.constants import H_PLANCK
+from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.star import Photosphere
@@ -70,6 +70,7 @@ class NLTEScheme:
             collisions=float(bool(transport.collisions)),
             adiabatic=float(plasma.adiabatic_cooling),
         )
+        self._speed = model.summary()["v_max"]
         self._has_lines = transport.lines
         self._bin_count = plasma.field_bins or bin_count(gas.network, len(volumes))
         remedy = "Use a model with fewer cells, or lower plasma.field_bins."
@@ -111,9 +112,14 @@ class NLTEScheme:
         return Estimators(self._bins(star).edges, lines=bool(self._direct_use(star).any()))
 
     def importance(self, progress: Progress) -> Importance:
-        network, edges = self._gas.network, self._bins(progress.photosphere).edges
-        reddest = min(network.lines.frequency.min(initial=np.inf), network.continua.threshold.min())
-        return favour_rates(max(reddest, edges[0]), network.continua.threshold[self._gas.edges_of(0)])
+        gas, bins = self._gas, self._bins(progress.photosphere)
+        lines, thresholds = gas.network.lines.frequency, gas.network.continua.threshold
+        reddest = max(min(lines.min(initial=np.inf), thresholds.min()), bins.edges[0])
+        pumps = gas.resonance_lines(2)
+        # Light loses up to 2v/c on its way to a line, if it scatters once.
+        reach = np.exp(bins.near_width[pumps] + 2 * self._speed / C_LIGHT)
+        windows = np.column_stack([lines[pumps], lines[pumps] * reach])
+        return favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
 
     def advance(
         self,
@@ -137,9 +143,10 @@ class NLTEScheme:
         samples = effective_samples(tally[..., PATH], tally[..., SQUARED]).sum(axis=1)
         fed = samples >= _STARVED_BELOW
         moved = self._movement(new, old, own, bins, fed)
-        # Once the field only jitters, each iteration adds to a running mean.
+        # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
+        # that hides in the noise die out.
         averaged = progress.settled + 2 if moved <= WITHIN_NOISE and progress.done else 1
-        gain = np.minimum(samples / _FED_ABOVE, 1.0) / averaged
+        gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
         incident = old.blended(new, gain)
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state, residual = self._solved(
@@ -196,7 +203,7 @@ class NLTEScheme:
         strongest resonance line.
         """
         edges = np.concatenate([self._gas.edges_of(0), self._gas.edges_of(1)])
-        lines = self._gas.resonance_lines()
+        lines = self._gas.resonance_lines(1)
         weights = np.concatenate([bins.rate[:, edges], bins.near[:, lines]], axis=1)
         dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
         local = (own.photons * H_PLANCK * bins.centre) @ weights
@@ -241,7 +248,7 @@ class NLTEScheme:
                 self._bin_count,
                 star.temperature,
                 star.spectrum()[0][-1],
-                gas.model.summary()["v_max"],
+                self._speed,
             )
         return self._bins_by_star[star.temperature]
 
