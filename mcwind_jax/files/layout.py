@@ -77,7 +77,7 @@ def find_layout(
             fields = split_fields(lines[above[0]], separator)
             if above[0] == start - 1 and len(fields) == width and any(map(is_number, fields)):
                 start -= 1  # a damaged first row, which must not pass for a title
-            elif expected & {split_label(field)[0].lower() for field in fields}:
+            elif separator == "," and expected & {split_label(x)[0].lower() for x in fields}:
                 raise InputError(
                     f"{path}, line {first_line + above[0]}: the header has {len(fields)} names, "
                     f"but the rows have {width} values. Give each column one name; with decimal "

@@ -75,10 +75,16 @@ class Table:
         if len(matches) > 1:
             raise InputError(f"{self.path} has two columns named '{column}'. Rename or remove one.")
         if not matches:
-            names = ", ".join(filter(None, self.names[:30]))
-            found = f"It has {names}" if names else "No header with one name per column was found"
-            raise InputError(f"{self.path} has no column '{column}'. {found}. Add or rename it.")
+            raise InputError(
+                f"{self.path} has no column '{column}'. {self.contents()}. Add or rename it."
+            )
         return matches[0]
+
+    def contents(self) -> str:
+        """Which columns there are, for a message."""
+        if names := ", ".join(filter(None, self.names[:30])):
+            return f"It has {names}"
+        return f"It has {len(self.names)} columns, but no header with a name for each"
 
     def where(self, row: int, column: str | int) -> str:
         """The place of a value, for a message."""
@@ -172,14 +178,21 @@ class Table:
                     lines = respell(self._body).split("\n")
             elif re.search("[dD]", lines[0]):
                 lines = self._body.replace("D", "e").replace("d", "e").split("\n")
-        kinds = [(str(n), float if is_number(field) else object) for n, field in enumerate(first)]
-        try:
-            values = np.loadtxt(
-                lines, kinds, comments=None, delimiter=self._separator, quotechar='"', ndmin=1
-            )
-        except ValueError:
-            return {}
-        return {n: values[str(n)] for n in range(len(first))} if len(values) == len(lines) else {}
+        kinds = {str(n): float if is_number(field) else object for n, field in enumerate(first)}
+        for _ in range(3):
+            try:
+                values = np.loadtxt(
+                    lines, list(kinds.items()), None, self._separator, quotechar='"', ndmin=1
+                )
+            except ValueError as error:
+                # Keep the column at fault as text, and the others quick.
+                column = re.search(r"convert.*column (\d+)", str(error))
+                if not column or lines is not self._lines:
+                    break
+                kinds[str(int(column[1]) - 1)] = object
+            else:
+                return {int(n): values[n] for n in kinds} if len(values) == len(lines) else {}
+        return {}
 
     @cached_property
     def _fields(self) -> np.ndarray:
@@ -265,16 +278,16 @@ def parse_table(
             "short, copy it again; if you edited it, remove the header's line 'row_count'."
         )
     if kept[-1] == len(lines) - 1:
-        _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}", "row_count" in meta)
+        _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}")
     return Table(path, layout, data, rows, lines[: layout.start], meta)
 
 
-def _check_last_number(lines: list[str], separator: str | None, where: str, strict: bool) -> None:
+def _check_last_number(lines: list[str], separator: str | None, where: str) -> None:
     """Text that stops without a line end may have lost the end of its last number."""
     *earlier, last = (split_fields(line, separator)[-1].lstrip("+-") for line in lines[-30:])
     shape, *shapes = (re.sub(r"\d", "0", field).replace("+", "-") for field in [last, *earlier])
     is_fixed = len(set(shapes)) == 1 and len(shapes) > 1 and ".000" in shapes[0].replace(",", ".")
-    if strict or (is_fixed and shapes[0].startswith(shape) and shape != shapes[0]):
+    if is_fixed and shapes[0].startswith(shape) and shape != shapes[0]:
         raise InputError(
             f"{where}: the file seems cut short within '{last}'. Copy it again, or, if the number "
             "is whole, add a line end after it."

@@ -28,6 +28,7 @@ def export_model(model: Model, path: Path | str) -> None:
     """
     path = Path(path)
     columns = _motion(model) | _gas(model)
+    line = ",".join(["%.16e"] * len(columns)) + "\n"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         stream = path.open("x", encoding="utf-8")
@@ -42,7 +43,7 @@ def export_model(model: Model, path: Path | str) -> None:
             stream.write(_header(model, columns))
             for start in range(0, model.mesh.count, _ROWS_AT_ONCE):
                 rows = np.column_stack([x[start : start + _ROWS_AT_ONCE] for x in columns.values()])
-                stream.writelines(",".join(map(repr, row)) + "\n" for row in rows.tolist())
+                stream.writelines(line % tuple(row) for row in rows.tolist())
     except OSError as error:
         path.unlink(missing_ok=True)
         raise RunError(f"{path} cannot be written: {error.strerror}. Make room for it.") from None

@@ -39,7 +39,7 @@ def read_text_table(path: Path, options: ReadOptions) -> Model:
     }
     chosen, unused = dict(places), []
     for place, name in enumerate(table.names):
-        native = standard_name(name)
+        native = standard_name(re.sub(r"[ -]+", "_", name))
         if place in chosen.values() or not name:
             continue
         is_optional = native not in COLUMN_UNITS or COLUMN_UNITS[native] not in ("cm", "cm/s")
@@ -47,7 +47,7 @@ def read_text_table(path: Path, options: ReadOptions) -> Model:
             unused.append(name)
         elif places.setdefault(native, place) != place:
             raise InputError(f"{path} has two columns named '{native}'. Rename or remove one.")
-    _check_choice(places, table.names, unused, path, options)
+    _check_choice(places, table.contents(), unused, path, options)
     columns = {
         native: _in_cgs(table.numbers(place), native, table.units[place], path, options)
         for native, place in places.items()
@@ -73,7 +73,8 @@ def read_arrays(path: Path, options: ReadOptions) -> Model:
                 )
             else:
                 found[native] = key, archive.numbers(key)
-        _check_choice(found, archive.entries, unused, path, options)
+        contents = f"It has {', '.join(itertools.islice(archive.entries, 30)) or 'no names'}"
+        _check_choice(found, contents, unused, path, options)
         columns = {
             native: _in_cgs(values, native, archive.entries[key].unit, path, options)
             for native, (key, values) in found.items()
@@ -98,7 +99,7 @@ def _native(name: str, key: str) -> str:
 
 
 def _check_choice(
-    chosen: Iterable[str], names: Iterable[str], unused: list[str], path: Path, options: ReadOptions
+    chosen: Iterable[str], contents: str, unused: list[str], path: Path, options: ReadOptions
 ) -> None:
     chosen = set(chosen)
     if options.time:
@@ -106,10 +107,9 @@ def _check_choice(
     needs = [(*places, *speeds, "density") for places, speeds in LAYOUTS.values()]
     closest = min(needs, key=lambda needed: (-len(chosen & set(needed)), len(needed)))
     if not any(chosen >= set(needed) for needed in needs):
-        listed = ", ".join(itertools.islice(filter(None, names), 30)) or "no names"
         raise InputError(
             f"{path} lacks {', '.join(name for name in closest if name not in chosen)}: a native "
-            f"table needs {' '.join(closest)}, and this has {listed}. Say which is which, by name "
+            f"table needs {' '.join(closest)}. {contents}. Say which is which, by name "
             "or number, as model.columns={r:radius,v:2,density:rho}, with model.units={v:km/s}."
         )
     for name in options.units:

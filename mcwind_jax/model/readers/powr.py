@@ -17,7 +17,7 @@ from mcwind_jax.constants import (
 )
 from mcwind_jax.elements import SYMBOLS, atomic_mass, atomic_number
 from mcwind_jax.errors import InputError
-from mcwind_jax.files.numbers import to_float
+from mcwind_jax.files.numbers import is_number, to_float, to_floats
 from mcwind_jax.files.table import Table, parse_table, read_table
 from mcwind_jax.files.text import is_text, read_head, read_text
 from mcwind_jax.model.arrays import model_from_arrays
@@ -145,11 +145,19 @@ def _is_powr(path: Path, head: str) -> bool:
         table = parse_table(head, path) if is_text(head) and len(head) < 50_000 else None
         if table is None or table.has("density") or len(table) < 2:
             return False
-        values = table.matrix()
+        rows = zip(*(table.text(column) for column in range(len(table.names))), strict=True)
     except InputError:
         return False
+    # A faulty row is left for the reader to name.
+    whole = [row for row in rows if len(row) == 4 and all(map(is_number, row))]
+    if 2 * len(whole) <= len(table):
+        return False
+    values = to_floats([field for row in whole for field in row], str).reshape(-1, 4)
+    values = values[np.isfinite(values).all(axis=1)]
+    if not len(values):
+        return False
     is_scaled = values[:, 0].min() > 0.999 and values[:, 0].max() < 1e6
-    is_counted = values.shape[1] == 4 and values[:, 2].min() > 1 and values[:, 2].max() > 1e5
+    is_counted = values[:, 2].min() > 1 and values[:, 2].max() > 1e5
     return bool(is_scaled and is_counted)
 
 

@@ -216,12 +216,10 @@ def _plane(wind: _Wind) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
 
 def _parameter_file(path: Path) -> Path | None:
     """The .pf that imports this file, or else the one whose run wrote it."""
-    name = plain_name(path)
+    name = plain_name(path).lower()
     for file in sorted(path.parent.glob("*.pf"), key=lambda file: ".out." in file.name):
-        if file.is_file() and file.stat().st_size:
-            imported = _values(file, "Wind.model2import")
-            if name in (Path(value).name for value in imported):
-                return file
+        if file.is_file() and file.stat().st_size and name in _imported(file):
+            return file
     return find_beside(path, f"{name.split('.')[0]}.pf")
 
 
@@ -230,17 +228,21 @@ def _values(parameters: Path | None, key: str) -> list[str]:
     return re.findall(rf"^[ \t]*{re.escape(key)}(?:\(\S*\))?[ \t]+(\S+)", text, re.M | re.I)
 
 
+def _imported(parameters: Path | None) -> list[str]:
+    return [Path(value).name.lower() for value in _values(parameters, "Wind.model2import")]
+
+
 def _filling_factor(parameters: Path | None, path: Path) -> float:
     values = _values(parameters, "Wind.filling_factor")
     if not values:
         logger.info("No .pf beside %s gives a filling factor: the wind is read as smooth.", path)
         return 1.0
     # A model has a filling factor for each domain; tables are named root.DOMAIN.master.txt.
-    imported = [Path(value).name for value in _values(parameters, "Wind.model2import")]
+    imported = _imported(parameters)
     kinds = [kind.lower() for kind in _values(parameters, "Wind.type")]
     domains = dict(zip(imported, (n for n, k in enumerate(kinds) if k == "imported"), strict=False))
     numbered = re.search(r"\.(\d)\.master", path.name)
-    domain = domains.get(plain_name(path), int(numbered[1]) if numbered else 0)
+    domain = domains.get(plain_name(path).lower(), int(numbered[1]) if numbered else 0)
     return to_float(values[min(domain, len(values) - 1)], f"{parameters}, Wind.filling_factor")
 
 
@@ -263,10 +265,10 @@ def _is_sirocco(path: Path, head: str) -> bool:
         if table.has("density") and not table.has("i"):
             return False
         first = table.matrix()[:3]
-        imports = _values(_parameter_file(path), "Wind.model2import")
+        imports = _imported(_parameter_file(path))
     except InputError:
         return False
-    if plain_name(path) in (Path(value).name for value in imports):
+    if plain_name(path).lower() in imports:
         return True
     if len(first) < 3 or first.shape[1] < 4:
         return False

@@ -120,7 +120,7 @@ def sirocco_line(folder, layout="import"):
 
 
 def sirocco_plane(folder, polar, header=True):
-    """Gas of 1e-14 g/cm3 between 2 and 4 stellar radii (or 0 and 2 in z), with v = (x, 2x, 3z)/1e5 s."""
+    """Uniform gas from 2 to 4 stellar radii (and up to z = 2), with v = (x, 2x, 3z)/1e5 s."""
     first = R_STAR * np.array([1.0, 2, 3, 4, 5, 6])
     second = np.array([0.0, 40, 70, 90, 91]) if polar else R_STAR * np.array([0.0, 0.5, 2, 3, 4])
     i, j = (index.ravel() for index in np.indices((6, 5)))
