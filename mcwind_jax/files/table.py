@@ -171,13 +171,16 @@ class Table:
         first = split_fields(self._lines[0], self._separator)
         if len(first) != len(self.names):
             return {}
-        lines = self._lines
-        if all(map(is_number, first)) and (self._separator != "," or '"' not in lines[0]):
-            if self._separator != "," and any("," in line for line in lines):
-                if self._has_decimal_comma and "." not in self._body:
-                    lines = respell(self._body).split("\n")
-            elif re.search("[dD]", lines[0]):
-                lines = self._body.replace("D", "e").replace("d", "e").split("\n")
+        lines, body = self._lines, "\n".join(self._lines)
+        is_numeric = all(map(is_number, first))
+        if self._separator and f'{self._separator} "' in body:
+            return {}
+        if "," in body and self._has_decimal_comma:
+            if not is_numeric or self._separator == "," or "." in body:
+                return {}
+            lines = respell(body).split("\n")
+        elif is_numeric and re.search("[dD]", lines[0]):
+            lines = body.replace("D", "e").replace("d", "e").split("\n")
         kinds = {str(n): float if is_number(field) else object for n, field in enumerate(first)}
         for _ in range(3):
             try:
@@ -209,17 +212,13 @@ class Table:
             fields[row, : len(values)] = values[:width]
         return fields
 
-    @property
-    def _body(self) -> str:
-        return "\n".join(self._lines)
-
     @cached_property
     def _has_decimal_comma(self) -> bool:
         """Whether some number has a comma that cannot be a thousands separator."""
         return any(
             is_number(field) and "," in field and not _may_be_grouped(field, ",")
             for line in self._lines
-            if _COMMA_NUMBER.search(line) and (self._separator != "," or '"' in line)
+            if (self._separator != "," or '"' in line) and _COMMA_NUMBER.search(line)
             for field in split_fields(line, self._separator)
         )
 
