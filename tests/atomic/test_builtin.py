@@ -304,7 +304,7 @@ def test_cross_sections_agree_with_the_opacity_project(paper, opacity_project):
         np.testing.assert_allclose(ours, theirs, rtol=0.11 if name[0] == 2 else 0.01)
 
 
-def test_helium_collisions_agree_with_berrington_and_kingston(builtin, shared):
+def test_helium_collisions_agree_with_those_of_cmfgen(builtin, shared):
     text = (shared / "samples/atomic/cmfgen/heicol.dat").read_text()
     names = ["1s1s1Se", "1s2s3Se", "1s2s1Se", "1s2p3Po", "1s2p1Po"]
     collisions, ground = builtin.collisions, levels_of(builtin, "He_I")[0]

@@ -37,7 +37,7 @@ _RESONANCE_F = (0.2762, 0.0735, 0.0299, 0.0150, 0.00863)
 _SLOW_DECAYS = {(3, 0): 1.272e-4, (3, 1): 177.6 / 3, (1, 0): 50.94}
 
 # Effective collision strengths among the five lowest terms, 1¹S, 2³S, 2¹S, 2³P and 2¹P
-# (Bray et al. 2000, A&AS 146, 481).
+# (Bray et al. 2000, A&AS 146, 481, as Cloudy lists them).
 _COLLISION_TEMPERATURES = 10 ** np.array([3.75, 4.0, 4.5, 5.0, 5.5])
 _COLLISION_STRENGTHS = {
     (0, 1): (0.0620, 0.0646, 0.0616, 0.0539, 0.0402),

@@ -1,5 +1,6 @@
 """The native format: a folder of tables, of which ions, levels and lines are required."""
 
+import logging
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -16,9 +17,12 @@ from mcwind_jax.errors import InputError
 from mcwind_jax.files.table import Table, parse_table
 from mcwind_jax.files.text import find_beside, read_text
 
+logger = logging.getLogger(__name__)
+
 REQUIRED = ("ions", "levels", "lines")
 TABLES = (*REQUIRED, "zeta", "cross_sections", "collisions")
 
+_HEADER_ALONE = re.compile(r'(#.*\n)*[ "]*element\W+charge.*\n\s*', re.I)
 _SWITCHES = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -38,6 +42,8 @@ def read_folder(folder: Path, elements: Collection[int]) -> list[Ion]:
     _add_ions(found, *_required(folder, "ions"))
     if lines := _read(folder, "lines"):
         _add_lines(found, *lines)
+    else:
+        logger.warning("%s has no rows, so these atoms have no lines.", find_table(folder, "lines"))
     if zeta := _read(folder, "zeta"):
         table, rows = zeta
         found.add_zeta(rows, table.numbers("temperature", "K"), table.numbers("zeta"))
@@ -62,7 +68,7 @@ def _read(folder: Path, name: str) -> tuple[Table, Rows] | None:
         return None
     text = read_text(path)
     limits.check_limit(f"Rows in {path}", text.count("\n"), limits.LINES, "Remove the weakest.")
-    if re.fullmatch(r"(#.*\n)*\W*element\W+charge.*\n\s*", text[:4096], re.I):
+    if len(text) < 4096 and _HEADER_ALONE.fullmatch(text):
         return None
     table = parse_table(text, path, expect=("element", "charge"))
     symbols, first, position = np.unique(

@@ -58,6 +58,9 @@ def read_kurucz(path: Path, elements: Collection[int]) -> list[Ion]:
     labels = [np.strings.strip(_strings(characters, columns)) for columns in _LABELS]
     is_line = ~(np.isin(labels[0], _NOT_LEVELS) | np.isin(labels[1], _NOT_LEVELS))
     is_wanted = np.isin(table.atomic_number, list(elements))
+    if not is_wanted.any():
+        logger.info("%s has no lines of the elements that are wanted from it.", path)
+        return []
     ions = [
         _ion(ladder_ion(*key), characters, table, rows[is_line[rows]])
         for key, rows in table.by_ion(elements)
