@@ -24,7 +24,8 @@ def planck_shares(
         low, high = (edge / thermal_frequency for edge in band)
         low, high = max(low, _LOWEST * min(high, 1.0)), min(high, low + _HIGHEST)
     ends = np.array([low, high]) / _KNEE
-    x = _KNEE * np.logaddexp(0.0, np.linspace(*(ends + np.log(-np.expm1(-ends))), NODES))
+    first, last = ends + np.log(-np.expm1(-ends))
+    x = _KNEE * np.logaddexp(0.0, np.linspace(first, last, NODES))
     x[[0, -1]] = low, high
     share = 15 / math.pi**4 * x**3 * np.exp(-x) / -np.expm1(-x)
     return x * thermal_frequency, share / thermal_frequency

@@ -21,7 +21,8 @@ from mcwind_jax.model.photospheres.table import SpectrumTable
 logger = logging.getLogger(__name__)
 
 _AXIS_NAMES = ("wavelength", "wave", "lambda", "lam", "wl", "frequency", "freq", "nu")
-_FLUX_NAME = re.compile(r"luminosity_density|flux|[fhlib]_?(nu|lam|lambda|ν|λ)?", re.I)
+_AXIS_NAME = re.compile(rf"({'|'.join(_AXIS_NAMES)}|λ|ν)s?([_ ].*)?", re.I)
+_FLUX_NAME = re.compile(r"luminosity_density|intensity|flux|[fhlib]_?(nu|lam|lambda|ν|λ)?", re.I)
 # No wavelength in Å is as large, and no stellar frequency in Hz as small.
 _LEAST_FREQUENCY = 1e10
 _OBSFLUX_TITLE = re.compile(r"Continuum Frequencies[ \t]*(?:\([ \t]*(\d{1,9})[ \t]*\))?", re.I)
@@ -59,7 +60,10 @@ def read_photosphere(
 def _read_plain(path: Path, column: str | None) -> Columns:
     table = read_table(path, expect=(*_AXIS_NAMES, "flux"))
     names = [name.lower() for name in table.names]
-    axis_index = next((n for n, name in enumerate(names) if name in _AXIS_NAMES), 0)
+    if not any(table.units) and not any(map(_is_known_name, names)):
+        # A title with a word for each column is no header, and must not change the defaults.
+        names = [""] * len(names)
+    axis_index = next((n for n, name in enumerate(names) if _AXIS_NAME.fullmatch(name)), 0)
     others = [n for n in range(len(names)) if n != axis_index and not table.is_empty(n)]
     named = [n for n in others if _FLUX_NAME.fullmatch(names[n])]
     if column is not None:
@@ -69,8 +73,8 @@ def _read_plain(path: Path, column: str | None) -> Columns:
         flux_index = (named or others)[0]
     else:
         raise InputError(
-            f"{path} has {len(others) + 1} columns, where a wavelength or frequency and a flux are "
-            "expected. If one of them is the flux, name it with star.spectrum_column."
+            f"{path} has no column that is plainly the flux. Give two columns, wavelength or "
+            "frequency and then flux, or name the flux with star.spectrum_column."
         )
     axis = table.numbers(axis_index)
     axis_unit = table.unit(axis_index) or _axis_unit(names[axis_index], axis)
@@ -93,13 +97,17 @@ def _read_plain(path: Path, column: str | None) -> Columns:
     )
 
 
+def _is_known_name(name: str) -> bool:
+    return bool(_AXIS_NAME.fullmatch(name) or _FLUX_NAME.fullmatch(name))
+
+
 def _axis_unit(name: str, axis: np.ndarray) -> str:
     """The unit of a column that states none: by its name's ending, its name, or its size."""
     if ending := re.search(r"[_ ](nm|um|micron|cm|hz)$", name):
         return ending[1]
-    if name.startswith(("freq", "nu")):
+    if name.startswith(("freq", "nu", "ν")):
         return "Hz"
-    return "Hz" if name not in _AXIS_NAMES and np.median(axis) > _LEAST_FREQUENCY else "Angstrom"
+    return "Hz" if np.median(axis) > _LEAST_FREQUENCY else "Angstrom"
 
 
 def _flux_unit(name: str, axis_unit: str) -> str:

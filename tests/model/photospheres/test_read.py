@@ -35,6 +35,7 @@ def wrapped(values):
 JANSKY = L_NU / (4 * math.pi * units.kpc.to("cm") ** 2) * 1e23
 FILES = {
     "synspec": rows(WAVELENGTH, B_LAMBDA / 4),
+    "titled": "# Hot star\n" + rows(WAVELENGTH, B_LAMBDA / 4),
     "tlusty": rows(FREQUENCY, B_NU / 4, np.full(400, 0.5)).replace("E", "D"),
     "named": "wavelength,flux\n" + rows(WAVELENGTH, math.pi * B_LAMBDA, separator=","),
     "mixed": "wavelength F_nu\n" + rows(WAVELENGTH, math.pi * B_NU),
