@@ -24,9 +24,8 @@ def pick(table: Numbers, *index: Numbers) -> Numbers:
     """table[index]. In a kernel the bounds are not checked."""
     if namespace(table, *index) is np:
         return table[index]
-    from mcwind_jax.transport.pytree import once, take
+    from mcwind_jax.transport.pytree import take
 
-    # Apart from the look-ups, the arithmetic between them can be vectorised.
     return take(table, *index)
 
 

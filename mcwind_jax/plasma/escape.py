@@ -16,7 +16,6 @@ from mcwind_jax.transport.vector import Vector
 # The sorted values of |n·∇v·n| in a cell are cut into groups of these sizes, in 48ths.
 # β bends most where the gradient is small, so those groups are the narrowest.
 _GROUPS = np.array([1, 2, 4, 7, 10, 12, 12])
-_POLAR_ANGLES = 24
 _SHELL_POINTS = 6
 
 
@@ -78,11 +77,11 @@ def _over_directions(
     angle = np.arccos(np.minimum(np.abs(determinant) / np.maximum(2 * size**3, 1e-300), 1)) / 3
     axial = np.copysign(2 * size * np.cos(angle), determinant)
     across = np.sqrt(3) * size * np.sin(angle)
-    # The mean of μ² in each equal step of μ, and two azimuths with cos 2φ = ±1/√2.
-    mu_squared = (
-        np.repeat(np.diff(np.linspace(0, 1, _POLAR_ANGLES + 1) ** 3), 2) * _POLAR_ANGLES / 3
-    )
-    sideways = (1 - mu_squared) * np.tile([1, -1], _POLAR_ANGLES) / np.sqrt(2)
+    # A Fibonacci lattice, shifted so that the mean of n·∇v·n is exact.
+    count = _GROUPS.sum()
+    mu_squared = np.diff(np.linspace(0, 1, count + 1) ** 3) * count / 3
+    sideways = (1 - mu_squared) * np.cos(np.pi * (np.sqrt(5) - 1) * (np.arange(count) + 0.5))
+    sideways -= sideways.mean()
     shapes = np.stack([np.ones_like(mu_squared), 1.5 * mu_squared - 0.5, sideways])
     return np.abs(np.stack([mean, axial, across], axis=-1) @ shapes)
 
