@@ -60,6 +60,12 @@ def ended(process, expect=0):
     return output, errors
 
 
+def after(statement):
+    """The program, started anew after a statement that changes its process."""
+    again = "os.execv(sys.executable, [sys.executable, '-m', 'mcwind_jax', *sys.argv[1:]])"
+    return ["-c", f"import ctypes, os, sys; {statement}; {again}"]
+
+
 def command(*arguments, expect=0, **options):
     with started(*arguments, **options) as process:
         return ended(process, expect)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from mcwind_jax.cli.schema import TOP_LEVEL_KEYS, groups
@@ -27,18 +27,16 @@ def for_hydra(argument: str) -> list[str]:
     section = key.split(".")[0]
     if section == "hydra" or (prefix == "+" and section not in TOP_LEVEL_KEYS):
         return [argument]
-    override = _parse_value(key, text)
-    forced = f"++{key}={override.input_line.partition('=')[2]}"
+    forced = f"++{key}={_readable(key, text)}"
     # Hydra would merge a mapping with the config's: {H:1} would keep the old helium.
     return [f"++{key}=null", forced] if "." in key and text.startswith("{") else [forced]
 
 
-def _parse_value(key: str, text: str) -> Override:
+def _readable(key: str, text: str) -> str:
     try:
-        override = _parse(f"{key}={text}")
-        is_number = isinstance(override.value(), int | float)
+        is_number = isinstance(typed_value(text), int | float)
         if not (is_number and _PATH_KEY.fullmatch(key)):
-            return override
+            return text
     except (HydraException, RecursionError):
         if text.startswith(("[", "{", "'", '"')):
             raise InputError(
@@ -46,15 +44,11 @@ def _parse_value(key: str, text: str) -> Override:
                 "[1,2] and a mapping as {a:1,b:2}, and put the whole key=value in quotes."
             ) from None
     # A name such as wind(1).csv, données.csv or 1e5 is text, whatever Hydra's grammar says.
-    return _parse(f"{key}={quoted(text)}")
+    return quoted(text)
 
 
 def quoted(text: str | Path) -> str:
     return QuotedString(str(text), Quote.single).with_quotes()
-
-
-def _parse(line: str) -> Override:
-    return OverridesParser.create().parse_override(line)
 
 
 def typed_texts(overrides: Iterable[str]) -> dict[str, str]:
@@ -64,4 +58,4 @@ def typed_texts(overrides: Iterable[str]) -> dict[str, str]:
 
 
 def typed_value(text: str) -> Any:
-    return _parse(f"key={text}").value()
+    return OverridesParser.create().parse_override(f"key={text}").value()

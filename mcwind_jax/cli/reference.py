@@ -54,7 +54,8 @@ def reference() -> str:
         for name, values in config.items()
         if isinstance(values, dict) and "_target_" in values
     ]
-    for cls in [*sections, Observer, Tardis]:
+    sections += [Observer, Tardis]
+    for cls in sections:
         parts += [f"## {cls.section}", _purpose(cls), _table(_rows(cls, {}))]
     return "\n\n".join(parts) + "\n"
 

@@ -54,6 +54,6 @@ def start_device(kind: str, place_on_node: int) -> Any:
             "pip install 'jax[cuda12]', on a machine that has one; or use device=cpu."
         )
     device = gpus[place_on_node % len(gpus)] if gpus else jax.local_devices(backend="cpu")[0]
-    if device != jax.local_devices()[0] or jax.config.jax_default_device is not None:
+    if device != jax.local_devices()[0] or jax.config.values["jax_default_device"] is not None:
         jax.config.update("jax_default_device", device)
     return device

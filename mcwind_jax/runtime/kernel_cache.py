@@ -20,7 +20,7 @@ _BAD_ENTRY = re.compile(r"Error \w+ing persistent compilation cache entry for '(
 @contextmanager
 def keeping_kernels(may_write: bool) -> Iterator[None]:
     """JAX writes an entry in place, so only one rank may, and a kill can leave half of one."""
-    if jax.config.jax_compilation_cache_dir is None and (folder := _default_folder()):
+    if jax.config.values["jax_compilation_cache_dir"] is None and (folder := _default_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
     if not may_write:
@@ -42,7 +42,7 @@ def keeping_kernels(may_write: bool) -> Iterator[None]:
 
 def _forget(function: str) -> None:
     """JAX would never replace the broken entry, and does not say which of a function's it is."""
-    for entry in Path(jax.config.jax_compilation_cache_dir).glob(f"{function}-*-cache"):
+    for entry in Path(jax.config.values["jax_compilation_cache_dir"]).glob(f"{function}-*-cache"):
         with suppress(OSError):
             entry.unlink()
 

@@ -1,0 +1,57 @@
+import os
+from types import SimpleNamespace
+
+import jax
+import pytest
+
+from mcwind_jax.runtime import hardware
+from tests.runs import SUPERNOVA, after, command, summary
+
+
+@pytest.fixture
+def quota(tmp_path, monkeypatch):
+    path = tmp_path / "cpu.max"
+    path.write_text("max 100000")
+    monkeypatch.setattr(hardware, "_CPU_QUOTA", path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("on_node", "threads"),
+    [
+        ([range(8)], [8]),
+        ([range(8)] * 3, [2, 2, 2]),
+        ([range(2)] * 3, [1, 1, 1]),
+        ([range(6), range(6, 8)], [6, 2]),
+        ([range(4), range(4), range(4, 8)], [2, 2, 4]),
+    ],
+)
+def test_ranks_on_a_node_share_its_cores(quota, on_node, threads):
+    cores = [set(own) for own in on_node]
+    assert [hardware.fair_threads(own, cores) for own in cores] == threads
+
+
+def test_a_container_quota_limits_the_threads(quota):
+    quota.write_text("200000 100000")
+    assert hardware.fair_threads(set(range(64)), [set(range(64))]) == 2
+
+
+def test_each_rank_takes_its_own_gpu(monkeypatch):
+    gpus = [SimpleNamespace(id=number) for number in range(2)]
+    monkeypatch.setattr(jax, "local_devices", lambda backend="gpu": gpus)
+    monkeypatch.setattr(jax.config, "update", lambda name, value: None)
+    assert [hardware.start_device("gpu", place).id for place in range(3)] == [0, 1, 0]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
+def test_a_serial_run_respects_its_affinity_and_never_imports_mpi(tmp_path):
+    core = min(os.sched_getaffinity(0))
+    _, imports = command(
+        *SUPERNOVA,
+        "packets=100",
+        f"output.dir={tmp_path}",
+        env={"PYTHONPROFILEIMPORTTIME": "1"},
+        program=after(f"os.sched_setaffinity(0, [{core}])"),
+    )
+    assert summary(tmp_path)["threads"] == 1
+    assert "jaxlib" in imports and " mpi4py" not in imports
