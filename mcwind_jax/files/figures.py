@@ -25,6 +25,10 @@ GREY = "#8c8c8c"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE: dict[Any, Any] = {
     "figure.dpi": 150,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "text.usetex": False,
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titley": 1.0,
@@ -49,7 +53,7 @@ def drawing(path: Path | str, width: float = 8.0, height: float = 4.5) -> Iterat
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(_STYLE | {"axes.prop_cycle": matplotlib.cycler(color=COLOURS)}):
+    with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(width, height))
         canvas = FigureCanvasAgg(figure)
         yield figure

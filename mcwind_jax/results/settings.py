@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -219,10 +219,10 @@ class Recording:
         spectrum = self.spectrum
         origins = origin_count(len(atoms.ions.charge)) if spectrum.origins else 0
         self._check_size(origins, transport.polarisation)
-        angles = [(observer.inclination, observer.azimuth) for observer in self.observers]
+        angles: Any = np.radians([(each.inclination, each.azimuth) for each in self.observers])
         return Detectors(
             bins=_bins(spectrum.min, spectrum.max, spectrum.bins, spectrum.scale == "log"),
-            observers=np.radians(angles) if angles else None,
+            observers=angles if self.observers else None,
             camera=self._camera(model) if self.image.pixels else None,
             origins=origins,
             angle_bins=spectrum.angle_bins,

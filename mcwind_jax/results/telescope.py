@@ -1,6 +1,6 @@
 """The `telescope` keys, applied to each spectrum of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,4 +73,7 @@ def check_telescope(recording: Recording) -> None:
 
     flat = np.ones(recording.spectrum.bins)
     spectrum = SyntheticSpectrum(recording.spectrum.edges(), flat, Noise.independent(flat))
-    sight(spectrum, recording.telescope, observed_spectrum(recording.telescope))
+    if observed := observed_spectrum(recording.telescope):
+        # The flat spectrum's scale means nothing, and is not to be warned of.
+        observed = replace(observed, unit="")
+    sight(spectrum, recording.telescope, observed)

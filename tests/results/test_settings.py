@@ -55,6 +55,12 @@ def test_telescope_keys_are_tried_before_the_run(keys, message):
         check_telescope(Recording(telescope=Telescope(**keys)))
 
 
+def test_good_telescope_keys_pass_quietly(tmp_path, caplog):
+    (tmp_path / "data.txt").write_text("4000 1e-15\n4010 2e-15\n4020 3e-15\n")
+    check_telescope(Recording(telescope=Telescope(observed=tmp_path / "data.txt", distance="1kpc")))
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
 def test_a_velocity_range_is_a_band_about_the_line():
     cube = Image(pixels=8, line=1500, velocity="2997.92458 km/s")
     assert cube.band(Spectrum()) == pytest.approx((1485, 1515))

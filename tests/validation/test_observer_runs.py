@@ -74,7 +74,6 @@ def spherical():
 @pytest.mark.parametrize("observer", range(3))
 def test_every_observer_of_a_sphere_sees_the_average(spherical, observer):
     origins = spherical[0].origins
-    print({name: f"{origins[name].sum():.2g}" for name in origins.colnames[3:]})
     assert {"electrons", "free_free", "H_I_lines", "H_I_recombination"} <= set(origins.colnames)
     seen = [result.columns(observer) for result in spherical[::2]]
     average = mean([result.columns() for result in spherical[1::2]])

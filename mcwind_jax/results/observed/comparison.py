@@ -61,7 +61,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         if self.chi2_per_point is None:
-            return f"rms residual {100 * self.relative_rms:.3g}%"
+            return f"rms residual {100 * self.relative_rms:.1f}%"
         return f"χ²/n = {self.chi2_per_point:.4g} (n = {len(self.data)})"
 
     def summary(self) -> dict[str, Any]:

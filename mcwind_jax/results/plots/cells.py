@@ -1,7 +1,7 @@
 """The state of the gas against radius."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -43,9 +43,9 @@ class _Profile:
     def mean(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._shell, self.mass * values) / np.bincount(self._shell, self.mass)
 
-    def draw(self, axes: "Axes", values: np.ndarray, **style: object) -> None:
+    def draw(self, axes: "Axes", values: np.ndarray, **style: Any) -> None:
         marker = "o" if len(self.radii) < 5 else ""
-        axes.plot(self.radii, self.mean(values), marker=marker, **style)  # type: ignore[arg-type]
+        axes.plot(self.radii, self.mean(values), marker=marker, **style)
 
     def finish(self, axes: np.ndarray, title: str) -> None:
         axes[0].set_title(title + (", means by mass in shells" * self.averaged), loc="left")
@@ -100,7 +100,7 @@ def plot_populations(run: "Snapshot", path: Path) -> None:
         axes = panels(figure, heights=(1, 1), columns=len(ions), right=1.1)
         for column, ion in zip(axes.T, ions, strict=True):
             for panel, values in zip(column, (populations, departure_coefficients), strict=True):
-                levels = values(run, ion, profile.cells).T[:_LOWEST_LEVELS]
+                levels = values(run, int(ion), profile.cells).T[:_LOWEST_LEVELS]
                 for index, colour in enumerate(series_colours(_LOWEST_LEVELS)[: len(levels)]):
                     profile.draw(panel, levels[index], color=colour, label=f"Level {index + 1}")
             _log_axis(column[0], "Population (cm⁻³)")

@@ -43,7 +43,8 @@ class Curve:
 
     def draw(self, axes: "Axes", scale: float, band: bool = True, **style: Any) -> None:
         x, y = np.repeat(self.edges, 2)[1:-1], np.repeat(self.values / scale, 2)
-        (line,) = axes.plot(x, y, **({"linewidth": 1.0} | style))
+        style.setdefault("linewidth", 1.0)
+        (line,) = axes.plot(x, y, **style)
         if band:
             error = np.repeat(self.error / scale, 2)
             axes.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.25, lw=0)

@@ -64,7 +64,11 @@ def plot_image(run: "Snapshot", observer: int, path: Path) -> None:
 
 
 def _decorate(axes: "Axes", leftmost: bool, lowest: bool) -> None:
-    axes.locator_params(nbins=5, prune="both")
+    # Ticks stay clear of the edges, where neighbouring panels' labels would touch.
+    reach = 0.85 * axes.get_xlim()[1]
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    ticks = [tick for tick in axes.get_xticks() if abs(tick) <= reach]
+    axes.set(xticks=ticks, yticks=ticks)
     axes.tick_params(color="white", labelleft=leftmost, labelbottom=lowest)
     axes.set_xlabel("x / stellar radius" if lowest else "")
     axes.set_ylabel("y / stellar radius" if leftmost else "")

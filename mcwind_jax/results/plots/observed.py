@@ -46,14 +46,14 @@ def plot_sightings(spectra: dict[str, "SyntheticSpectrum"], path: Path, line: fl
 def plot_comparison(comparison: "Comparison", path: Path | str, line: Any, title: str) -> None:
     line = Telescope(line=line).line
     observed, synthetic = comparison.observed, comparison.synthetic
-    data_range = observed.wavelength[~np.ma.getmaskarray(observed.flux)][[0, -1]]
-    low, high = np.clip(data_range, synthetic.edges[0], synthetic.edges[-1])
+    good = observed.wavelength[~np.ma.getmaskarray(observed.flux)]
+    low, high = np.clip(good[[0, -1]], synthetic.edges[0], synthetic.edges[-1])
     # A few spikes in the data, such as cosmic rays, must not set the scale.
     shown = np.append(comparison.model, np.quantile(comparison.data, 0.995))
     with drawing(path, 8, 5) as figure:
         top, bottom = panels(figure, heights=(3, 1))[:, 0]
         scale = flux_axis(top, shown, observed.unit)
-        at, flux = _with_breaks(observed.wavelength, observed.flux.filled(np.nan))
+        at, flux = _with_breaks(good, observed.flux.compressed())
         top.plot(_place(at, line), flux / scale, color="#333333", lw=0.7, label=observed.name)
         label = "Model" if comparison.scale is None else "Model, scaled to the data"
         factor = scale / (comparison.scale or 1.0)
@@ -82,9 +82,11 @@ def _draw_residuals(axes: "Axes", fit: "Comparison", scale: float, line: float |
 
 
 def _with_breaks(wavelength: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With NaN where points are missing, so that no line is drawn across a gap."""
-    step = np.pad(np.diff(wavelength), 1, constant_values=np.inf)
-    gaps = np.flatnonzero(step[1:-1] > 5 * np.maximum(step[:-2], step[2:])) + 1
+    """With NaN where three or more points are missing, so that no line crosses the gap."""
+    from scipy.ndimage import median_filter
+
+    step = np.diff(wavelength)
+    gaps = np.flatnonzero(step > 3.5 * median_filter(step, size=9, mode="mirror")) + 1
     return np.insert(wavelength, gaps, wavelength[gaps]), np.insert(values, gaps, np.nan)
 
 

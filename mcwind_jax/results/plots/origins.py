@@ -38,7 +38,7 @@ def plot_origins(origins: Columns, lines: Columns, path: Path) -> None:
         label = "Free-free" if name == "free_free" else name.replace("_", " ")
         layers.append((label, colour, parts.pop(name)))
     if parts:
-        layers.append(("Other", "#4d4d4d", sum(parts.values())))
+        layers.append(("Other", "#4d4d4d", np.sum([*parts.values()], axis=0)))
     tops = np.cumsum([values for *_, values in layers], axis=0)
     room = legend_room(label for label, *_ in layers)
     with drawing(path, 7.5 + room) as figure:
