@@ -31,8 +31,10 @@ __all__ = ["Iteration", "Progress", "plot_history"]
 
 logger = logging.getLogger(__name__)
 
-# Converged means this many iterations in a row within the noise.
-SETTLED_ITERATIONS = 3
+# Converged means this many iterations in a row within the noise. It takes the second number if
+# noise still moves the ions by over _QUIET_IONS, since a drift could hide in that.
+_SETTLED_ITERATIONS, _NOISY_SETTLED_ITERATIONS = 3, 6
+_QUIET_IONS = 0.03
 # Nothing can be called converged when more of the mass than this lies in starved cells.
 _MOST_STARVED_MASS = 0.1
 _NOTICED_STARVED_MASS = 0.01
@@ -100,7 +102,8 @@ class Iteration:
             "starved_cells": np.count_nonzero(starved),
             "packets": packets,
         }
-        logger.info(_progress_line(progress.done + 1, record, new.photosphere, settled))
+        converged = settled >= _settled_needed(record["ion_change"])
+        logger.info(_progress_line(progress.done + 1, record, new.photosphere, converged))
         return replace(
             new,
             history={
@@ -110,18 +113,19 @@ class Iteration:
             done=progress.done + 1,
             settled=settled,
             starved=starved,
-            converged=settled >= SETTLED_ITERATIONS and scheme.stops_when_converged,
+            converged=converged and scheme.stops_when_converged,
         )
 
     def report(self, progress: Progress) -> dict[str, Any]:
         """For summary.json. It warns of whatever should not be trusted."""
-        converged = progress.settled >= SETTLED_ITERATIONS
+        needed = _settled_needed(progress.history["ion_change"][-1] if progress.done else 0.0)
+        converged = progress.settled >= needed
         starved = 0 if progress.starved is None else int(np.count_nonzero(progress.starved))
         if progress.done and not converged:
             logger.warning(
                 f"The plasma has NOT converged in {progress.done} iterations: that takes "
-                f"{SETTLED_ITERATIONS} in a row with changes within the noise, and it has "
-                f"{progress.settled}. Raise {'iteration_packets' if starved else 'iterations'}."
+                f"{needed} in a row with changes within the noise, and it has "
+                f"{progress.settled}. Raise iterations{' and iteration_packets' if starved else ''}."
             )
         if starved:
             share = self._mass[progress.starved].sum() / self._mass.sum()
@@ -132,7 +136,8 @@ class Iteration:
             )
         return {
             "done": progress.done,
-            "converged": converged,
+            # A run that makes no iteration has nothing to converge.
+            "converged": converged if progress.done else None,
             "starved_cells": starved,
             **(self._scheme.report(progress) if self._scheme else {}),
             "history": {name: values.tolist() for name, values in progress.history.items()},
@@ -164,7 +169,11 @@ class Iteration:
         }
 
 
-def _progress_line(number: int, record: dict[str, Any], star: Photosphere, settled: int) -> str:
+def _settled_needed(ion_change: float) -> int:
+    return _SETTLED_ITERATIONS if ion_change <= _QUIET_IONS else _NOISY_SETTLED_ITERATIONS
+
+
+def _progress_line(number: int, record: dict[str, Any], star: Photosphere, converged: bool) -> str:
     line = (
         f"Iteration {number}: ions changed by {record['ion_change']:.1%}, temperatures by "
         f"{record['temperature_change']:.1%}; the field moved by "
@@ -174,4 +183,4 @@ def _progress_line(number: int, record: dict[str, Any], star: Photosphere, settl
         line += f"; the star is now {star.temperature:.0f} K"
     if record["starved_cells"]:
         line += f"; {record['starved_cells']} cells are starved"
-    return line + (": converged." if settled >= SETTLED_ITERATIONS else ".")
+    return line + (": converged." if converged else ".")

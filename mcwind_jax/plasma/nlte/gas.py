@@ -130,7 +130,9 @@ class SolvedGas:
         levels[np.ix_(rows, network.levels)] = gas.levels
 
         def everywhere(solved: np.ndarray, elsewhere: np.ndarray | float = 0.0) -> np.ndarray:
-            whole = np.empty((len(levels), *solved.shape[1:]))
+            if len(solved) == len(levels):
+                return solved
+            whole = np.empty((len(levels), *solved.shape[1:]), solved.dtype)
             whole[...] = elsewhere
             whole[rows] = solved
             return whole

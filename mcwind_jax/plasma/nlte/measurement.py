@@ -1,4 +1,4 @@
-"""From the kernel's tallies, or from the bare star, to the light that falls on each cell."""
+"""From the kernel's tallies to the light that falls on each cell."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mcwind_jax.plasma.iteration_field import (
     TIMES_GRADIENT,
     ratio,
 )
-from mcwind_jax.plasma.nlte.bins import FieldBins, gauss_points
+from mcwind_jax.plasma.nlte.bins import FieldBins
 from mcwind_jax.plasma.nlte.cells import Cells
 from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
 from mcwind_jax.plasma.nlte.network import Network
@@ -21,16 +21,6 @@ from mcwind_jax.plasma.rates import intensity_per_photon
 
 # The measured own light counts half once a cell is expected to emit this many packets in a bin.
 _OWN_PACKETS = 10.0
-
-
-def even_field(bins: FieldBins, cells: Cells, intensity: np.ndarray) -> Incident:
-    """A field with no noise and no preferred direction, from J_ν [cells, bins, gauss_points]."""
-    _, weights, places = gauss_points(bins.edges)
-    flux = 4 * np.pi * weights * intensity
-    total = flux.sum(axis=-1)
-    return Incident(
-        total, flux @ places, total * cells.mean_gradient[:, None], np.zeros_like(total)
-    )
 
 
 def measured_field(

@@ -20,18 +20,17 @@ from mcwind_jax.plasma.iteration_field import (
     effective_samples,
 )
 from mcwind_jax.plasma.iteration_progress import Progress, Share
-from mcwind_jax.plasma.modes import starting_field
-from mcwind_jax.plasma.nlte.bins import FieldBins, bin_count, gauss_points, make_bins
+from mcwind_jax.plasma.nlte.bins import FieldBins, bin_count, make_bins
 from mcwind_jax.plasma.nlte.cells import Populations
 from mcwind_jax.plasma.nlte.equations import Switches
 from mcwind_jax.plasma.nlte.gas import SolvedGas, choose_elements
 from mcwind_jax.plasma.nlte.importance import favour_rates
 from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
-from mcwind_jax.plasma.nlte.measurement import even_field, light_at_resonances, measured_field
+from mcwind_jax.plasma.nlte.measurement import light_at_resonances, measured_field
 from mcwind_jax.plasma.nlte.own_light import OwnLight
 from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.plasma.nlte.solver import Solver, Task
-from mcwind_jax.plasma.rates import intensity_per_photon, planck_occupation
+from mcwind_jax.plasma.nlte.start import thin_field, thin_solution
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.transport.detectors import Estimators
 from mcwind_jax.transport.settings import Transport
@@ -96,11 +95,12 @@ class NLTEScheme:
             logger.info(
                 "plasma=nlte balances charge, and does not use the model's electron_density."
             )
-        incident, bins = self._thin_field(star), self._bins(star)
+        bins = self._bins(star)
+        incident = thin_field(gas, bins, star)
         if self._plasma.start_from is None:
-            # An even field is dimmed along the whole chord; only then does W = 1 give LTE.
-            ionised = gas.ionised(state)
-            state, _ = self._solved(state, star, incident, ionised, 3 * self._sweeps, 1.0, share)
+            task = self._task(state, star, incident, gas.ionised(state))
+            state = gas.merged(state, thin_solution(self._solver(bins), task, share), bins)
+            # From here on the incident light is dimmed as a beam is.
             depth = self._own_light(state, bins).depth
             factor = (1 + BEAM_SHARE_OF_CHORD * depth) / (1 + depth)
             moments = (incident.flux, incident.tilt, incident.gradient, incident.variance)
@@ -149,9 +149,10 @@ class NLTEScheme:
         gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
         incident = old.blended(new, gain)
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
-        state, residual = self._solved(
-            state, star, incident, trial, self._sweeps, BEAM_SHARE_OF_CHORD, share
-        )
+        state = gas.with_nebular_elements(state)
+        task = self._task(state, star, incident, trial)
+        solution = self._solver(bins).solve(task, self._sweeps, BEAM_SHARE_OF_CHORD, share)
+        state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
         starved = np.zeros(len(self._volumes), bool)
         starved[rows] = ~fed
         moved = max(moved, WITHIN_NOISE * residual / _SWEEP_TOLERANCE)
@@ -174,25 +175,15 @@ class NLTEScheme:
             "field_bins": self._bin_count,
         }
 
-    def _solved(
-        self,
-        state: PlasmaState,
-        star: Photosphere,
-        incident: Incident,
-        trial: Populations,
-        sweeps: int,
-        shadow: float,
-        share: Share,
-    ) -> tuple[PlasmaState, float]:
-        """The state in this field, and the rms change of the solver's last sweep."""
-        gas, plasma, bins = self._gas, self._plasma, self._bins(star)
-        state = gas.with_nebular_elements(state)
-        coldest = plasma.min_temperature if plasma.thermal_balance else None
-        task = Task(gas.cells, gas.bystanders(state), incident, self._direct_use(star), trial)
-        solution = Solver(gas.network, bins, self._switches, coldest).solve(
-            task, sweeps, shadow, share
-        )
-        return gas.merged(state, solution, bins), float(np.sqrt(np.mean(solution.residual**2)))
+    def _solver(self, bins: FieldBins) -> Solver:
+        coldest = self._plasma.min_temperature if self._plasma.thermal_balance else None
+        return Solver(self._gas.network, bins, self._switches, coldest)
+
+    def _task(
+        self, state: PlasmaState, star: Photosphere, incident: Incident, trial: Populations
+    ) -> Task:
+        gas = self._gas
+        return Task(gas.cells, gas.bystanders(state), incident, self._direct_use(star), trial)
 
     def _movement(
         self, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
@@ -226,18 +217,6 @@ class NLTEScheme:
         chord = gas.cells.chord * gas.cells.filling * switches.own_light
         populations, others = gas.populations(state), gas.bystanders(state)
         return OwnLight.of(gas.network, bins, populations, others, chord, switches.free_free)
-
-    def _thin_field(self, star: Photosphere) -> Incident:
-        """The diluted star, or W B(T_rad) if the model gives a T_rad."""
-        gas, bins = self._gas, self._bins(star)
-        field, frequency = starting_field(gas.model, star), gauss_points(bins.edges)[0]
-        if gas.model.t_rad is None:
-            intensity = np.interp(frequency, *star.spectrum(), 0.0, 0.0)
-            intensity /= (2 * np.pi * star.radius) ** 2
-        else:
-            t_rad = field.t_rad[gas.rows, None, None]
-            intensity = intensity_per_photon(frequency) * planck_occupation(frequency, t_rad)
-        return even_field(bins, gas.cells, intensity * field.dilution[gas.rows, None, None])
 
     def _bins(self, star: Photosphere) -> FieldBins:
         if star.temperature not in self._bins_by_star:

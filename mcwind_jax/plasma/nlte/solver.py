@@ -49,7 +49,7 @@ class Task:
 @pytree
 class Solution:
     gas: Populations
-    # As in `Radiation`, for the solved lines.
+    # As in `Radiation`. The solved lines' intensities are the largest array, so they are float32.
     line_intensity: Numbers
     photoionisation: Numbers
     stimulation: Numbers
@@ -127,12 +127,13 @@ def _solve(
     )
     floor = _NEGLIGIBLE * task.cells.nuclei.sum(axis=1, keepdims=True) + 1e-300
     change = 2 * jnp.abs(gas.levels - before.levels) / (gas.levels + before.levels + floor)
+    line_intensity = field.line_occupation * intensity_per_photon(network.lines.frequency)
     return Solution(
         gas=gas,
-        line_intensity=field.line_occupation * intensity_per_photon(network.lines.frequency),
+        line_intensity=line_intensity.astype(np.float32),
         photoionisation=field.photoionisation,
         stimulation=field.stimulated * per_ion,
-        intensity=field.occupation * intensity_per_photon(bins.centre),
+        intensity=(field.occupation * intensity_per_photon(bins.centre)).astype(np.float32),
         residual=jnp.maximum(change.max(axis=1), jnp.abs(gas.temperature / before.temperature - 1)),
     )
 
