@@ -5,29 +5,21 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.pytree import once
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.vector import Vector
 
 
-def _series(square: Array, first_power: int) -> Array:
-    total = jnp.zeros_like(square)
-    for term in reversed(range(7)):
-        total = total * square + (-1) ** term / math.factorial(first_power + 2 * term)
-    return total
-
-
 def isotropic(draw: Draws) -> Vector:
-    """A unit vector, uniform on the sphere.
-
-    Sine and cosine in float64 are slow on CPUs. Their series at half the azimuth make it
-    uniform to 1e-8, and the double-angle formulas make the length 1 to rounding.
-    """
+    """A unit vector, uniform on the sphere."""
     height, turn = draw.pair()
-    z, half = 2 * height - 1, math.pi * (turn - 0.5)
-    sine, cosine = half * _series(half**2, 1), _series(half**2, 0)
-    scale = once(jnp.sqrt(1 - z * z) / (sine**2 + cosine**2))
-    return once(Vector(scale * (cosine**2 - sine**2), scale * 2 * sine * cosine, z))
+    # Each half of `turn` covers one side of the plane x = 0.
+    z, side = 2 * height - 1, turn < 0.5
+    sine = once(maths.sine(2 * math.pi * (turn - jnp.where(side, 0.25, 0.75))))
+    z = once(z)
+    x = jnp.sqrt((1 - z * z) * jnp.maximum(1 - sine**2, 0.0))
+    return once(Vector(jnp.where(side, x, -x), jnp.sqrt(1 - z * z) * jnp.clip(sine, -1, 1), z))
 
 
 def tilted(axis: Vector, cosine: Array, towards: Vector) -> Vector:

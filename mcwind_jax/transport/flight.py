@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.estimators import sample_field
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.interactions import scatter_in_flight
@@ -16,12 +17,16 @@ from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.resonances import Crossing
 from mcwind_jax.transport.segment import CurvedSegment, HomologousSegment, Segment
 from mcwind_jax.transport.tallies import Tallies
+from mcwind_jax.transport.vector import Vector
 
 # A point on a wall belongs to the cell that lies this share of its radius ahead.
 _LOOK_AHEAD = 1e-10
 
 
-def fly(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, Tallies]:
+def fly(
+    problem: Problem, packets: Packets, tallies: Tallies, meets_lines: bool = True
+) -> tuple[Packets, Tallies]:
+    """A step that does not meet lines is cheaper: a packet that reaches one waits before it."""
     photon, draw, resonances = packets.photon, Draws(packets.stream), problem.resonances
     flying = photon.has(Status.FLYING)
     to_edge, inward = problem.zones.exit(photon)
@@ -32,24 +37,29 @@ def fly(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, 
     if has_continuum:
         band = _band(problem, photon, segment)
         bound, valid_for = _continuum_bound(problem, photon, segment, band)
-        free_path = draw.depth() / bound
+        remaining, lot = draw.pair()
+        free_path = once(-maths.log(remaining) / bound)
         distance, collides = once((jnp.minimum(free_path, valid_for), free_path < valid_for))
 
     crossing, stops, slot = None, jnp.zeros_like(flying), photon.slot
-    if resonances is not None:
+    if resonances is not None and not meets_lines:
+        to_line = segment.distance(resonances.frequency_of((slot + 1) >> 1) / photon.frequency)
+        distance, stops = once((jnp.minimum(to_line, distance), to_line < distance))
+    elif resonances is not None:
         crossing = resonances.cross(photon, segment, distance, draw.depth())
         distance, stops = crossing.distance, crossing.stops
         beyond = 2 * crossing.entry + 1 - jnp.where(stops, 0, crossing.way)
         slot = jnp.where(segment.moves, beyond, slot)
 
+    distance = jnp.where(flying, distance, 0.0)
     position = once(photon.position + photon.direction * distance)
-    cell = once(problem.finder.cell(position))
+    cell = _cell_where(problem, flying & (stops | collides), position)
     doppler = segment.doppler(distance)
     leaves = (distance >= to_edge) & ~stops & ~collides
     zone = photon.zone + jnp.where(leaves, jnp.where(inward, -1, 1), 0).astype(jnp.int32)
     events = [(zone < 0, Status.HIT_STAR), (zone >= problem.zones.count, Status.ESCAPED)]
     if has_continuum:
-        threshold = jnp.where(collides & ~stops, draw() * bound, jnp.inf)
+        threshold = jnp.where(collides & ~stops, lot * bound, jnp.inf)
         events += _collisions(problem, photon, cell, band, doppler, threshold)
     if crossing is not None and problem.gas.lines is not None:
         events.append((_line_absorbs(problem, segment, crossing, cell), Status.AT_LINE))
@@ -59,16 +69,22 @@ def fly(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, 
     moved = replace(
         photon,
         status=once(photon.status_where(*events)),
-        position=position,
         zone=jnp.clip(zone, 0, problem.zones.count - 1),
         cell=cell,
         slot=slot,
         doppler=None if photon.doppler is None else doppler,
     )
-    packets = replace(packets, photon=select(flying, moved, photon))
+    packets = replace(packets, photon=replace(select(flying, moved, photon), position=position))
     if problem.scatters_in_flight:
         packets = scatter_in_flight(problem, packets, flying, doppler, draw)
     return replace(packets, stream=jnp.where(flying, draw.stream, packets.stream)), tallies
+
+
+def _cell_where(problem: Problem, needed: Array, position: Vector) -> Array:
+    if problem.has_large_grid:
+        # The other lanes all look at one place, and so do not wait for memory.
+        position = position * needed.astype(float)
+    return once(problem.finder.cell(position))
 
 
 def _trace(problem: Problem, photon: Photon, to_edge: Array) -> Segment:

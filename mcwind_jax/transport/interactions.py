@@ -7,7 +7,6 @@ from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.directions import aberrated, doppler_factor, isotropic
-from mcwind_jax.transport.gas import ELECTRONS, STAR
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, select
@@ -19,13 +18,11 @@ def _count(problem: Problem, packets: Packets, stopped: Array) -> tuple[Packets,
     """Count an interaction, or end the packet at the limit. Returns the lanes that go on."""
     photon = packets.photon
     goes_on = once(stopped & (packets.interactions < problem.max_interactions))
-    first_scattering = goes_on & photon.has(Status.AT_ELECTRON) & (packets.origin == STAR)
     status = photon.status_where((stopped & ~goes_on, Status.OVER_LIMIT))
     counted = replace(
         packets,
         photon=replace(photon, status=status),
         interactions=packets.interactions + goes_on.astype(jnp.int32),
-        origin=jnp.where(first_scattering, ELECTRONS, packets.origin),
     )
     return counted, goes_on
 

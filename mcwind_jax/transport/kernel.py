@@ -79,9 +79,14 @@ def _fly_while_worthwhile(
         *_, now, moved, steps = state
         return (now * (steps + _EVENT_COST) > moved) & (steps < _MOST_STEPS_PER_ROUND)
 
+    def quick(_: int, state: tuple) -> tuple:
+        return fly(problem, *state, meets_lines=False)
+
     def step(state: tuple) -> tuple:
         packets, tallies, now, moved, steps = state
         packets, tallies = fly(problem, packets, tallies)
+        if problem.scatters_in_flight and problem.resonances is not None:
+            packets, tallies = jax.lax.fori_loop(0, problem.quick_steps, quick, (packets, tallies))
         return packets, tallies, flying(packets), moved + now, steps + 1
 
     start = (packets, tallies, flying(packets), jnp.int64(0), jnp.int32(0))

@@ -19,9 +19,12 @@ from mcwind_jax.transport.zones import (
     bound_layers,
     make_zones,
     merge_layers,
+    quick_steps,
     thin_edges,
     with_rows,
 )
+
+_CACHED_CELLS = 100_000
 
 
 @pytree
@@ -35,6 +38,8 @@ class Problem:
     detectors: Detectors
     key: np.uint64
     max_interactions: np.int32
+    # Steps that do not meet lines, after each that does; only if it scatters in flight.
+    quick_steps: np.int32
     cells: int = static()
     homologous: bool = static()
     relativistic: bool = static()
@@ -43,6 +48,10 @@ class Problem:
     @property
     def observers(self) -> int:
         return 0 if self.detectors.observers is None else len(self.detectors.observers)
+
+    @property
+    def has_large_grid(self) -> bool:
+        return any(np.size(table) > _CACHED_CELLS for table in jax.tree.leaves(self.finder))
 
     @property
     def samples_home(self) -> bool:
@@ -81,6 +90,7 @@ def make_problem(
         detectors=detectors,
         key=run_key(seed, iteration),
         max_interactions=np.int32(transport.max_interactions),
+        quick_steps=np.int32(quick_steps(layers, survey, gas, source)),
         cells=len(geometry.nearest),
         homologous=is_homologous(geometry.flow),
         relativistic=transport.relativity == "full",

@@ -1,6 +1,7 @@
 """Typed containers that pass through jit. Importing this turns float64 on."""
 
 import dataclasses
+import math
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
@@ -24,11 +25,13 @@ def pytree(cls: type[T]) -> type[T]:
 
 def take(table: Any, *index: Any) -> Array:
     """table[index] with no bounds check. Every lane, masked or not, must be in bounds."""
-    return (
-        jax.numpy.asarray(table)
-        .at[index]
-        .get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    table = jax.numpy.asarray(table)
+    flat = index[0] if len(index) == 1 else jax.numpy.asarray(index[0]).astype("int32")
+    # One index vectorises better than several.
+    for size, inner in zip(table.shape[1:], index[1:], strict=False):
+        flat = (flat if table.size < 2**31 else jax.numpy.int64(flat)) * size + inner
+    rows = table.reshape(math.prod(table.shape[: len(index)]), *table.shape[len(index) :])
+    return rows.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def select(mask: Array, chosen: T, other: T) -> T:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.pytree import once
 
 DEEPEST_DRAW = 37.0  # −ln 2⁻⁵³, rounded up
@@ -63,7 +64,7 @@ class Draws:
 
     def depth(self) -> Array:
         """An optical depth to the next interaction, below DEEPEST_DRAW."""
-        return once(-jnp.log(self()))
+        return once(-maths.log(self()))
 
     def split(self) -> Array:
         """The start of an independent stream."""

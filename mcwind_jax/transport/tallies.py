@@ -8,7 +8,9 @@ import numpy as np
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.detectors import Bins
+from mcwind_jax.transport.gas import ELECTRONS, STAR
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once
@@ -77,7 +79,7 @@ def bin_of(bins: Bins, frequency: Array) -> tuple[Array, Array]:
     wavelength = C_LIGHT / frequency
     if bins.logarithmic:
         span = once(jnp.log(bins.longest / bins.shortest))
-        place = once(jnp.log(wavelength / bins.shortest)) * (bins.count / span)
+        place = once(maths.log(once(wavelength / bins.shortest))) * (bins.count / span)
     else:
         place = (wavelength - bins.shortest) * (bins.count / (bins.longest - bins.shortest))
     index = jnp.clip(place, 0, bins.count - 1).astype(jnp.int32)
@@ -109,7 +111,9 @@ def _record_escapes(problem: Problem, packets: Packets, tallies: Tallies) -> Tal
     moments = [photon.energy, photon.energy**2, jnp.ones_like(photon.energy)]
     tallies = add_to(tallies, "spectrum", (index,), counts, moments)
     if detectors.origins:
-        tallies = add_to(tallies, "origin", (index, packets.origin), counts, photon.energy)
+        only_scattered = (packets.origin == STAR) & (packets.interactions > 0)
+        origin = jnp.where(only_scattered, ELECTRONS, packets.origin)
+        tallies = add_to(tallies, "origin", (index, origin), counts, photon.energy)
         from_line = counts & (packets.line >= 0)
         tallies = add_to(tallies, "line_light", (packets.line,), from_line, photon.energy)
     if detectors.angle_bins is not None:

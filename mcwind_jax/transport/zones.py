@@ -30,6 +30,7 @@ _IDLE_STOPS_TO_WALK = 20.0
 _LEAST_BAND_SHARE = 1e-3
 # The radiation field is sampled once per stop, so wide zones would sample it thinly.
 _WIDEST_SAMPLED_ZONE = 1.5
+_MOST_QUICK_STEPS = 8
 
 
 @pytree
@@ -157,6 +158,20 @@ def _packet_shares(gas: Gas, source: Source) -> tuple[np.ndarray, np.ndarray]:
         lines = np.asarray(gas.line_frequency)
         line_share = (below(lines * 1.05) - below(lines / 1.05)) / (2 * np.log(1.05))
     return np.maximum(band_share, _LEAST_BAND_SHARE), line_share
+
+
+def quick_steps(layers: Layers, survey: FlowSurvey, gas: Gas, source: Source) -> int:
+    """How many steps pay without a search of the lines, where electrons stop packets far more."""
+    if gas.thomson is None or gas.continuum is not None:
+        return 0
+    width = np.diff(layers.edges)
+    scatterings = layers.most[:, 0] @ width
+    lines = _packet_shares(gas, source)[1].sum() * survey.gradient.mean() * width.sum() / C_LIGHT
+    return (
+        int(min(np.sqrt(scatterings / (1 + lines / scatterings**0.5)), _MOST_QUICK_STEPS))
+        if scatterings > 1
+        else 0
+    )
 
 
 def make_zones(layers: Layers, step: np.ndarray, gradient: np.ndarray, rows: int) -> Zones:
