@@ -1,0 +1,69 @@
+"""What a user waits for: whole processes, more cores, and larger jobs."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from benchmarks.inputs import ejecta_cube, tardis_star, thinned_atoms, wind_cube
+from benchmarks.running import Bench, Measured
+from benchmarks.speed import PAPER
+
+Rows = Iterator[dict[str, Any]]
+
+
+def _row(case: str, run: Measured, **more: Any) -> dict[str, Any]:
+    return {"case": case, **more, "seconds": run.seconds, "GB": run.gigabytes}
+
+
+def latency(bench: Bench) -> Rows:
+    yield _row("--help", bench.run("--help"))
+    yield _row("a config error", bench.run(PAPER, "star.temperature=hot", succeeds=False))
+    yield _row("tardis_compare, nothing cached", bench.run(PAPER, cached=False))
+    bench.run(PAPER, "packets=1e5")
+    yield _row("1e5 packets, second run", bench.run(PAPER, "packets=1e5"))
+
+
+def parallel(bench: Bench) -> Rows:
+    def rate(run: Measured) -> float:
+        return run.summary["packets"] / run.summary["seconds"]["transport"]
+
+    keys = (PAPER, "output.plots=false")
+    bench.run(*keys, "packets=1e3")
+    with ThreadPoolExecutor(2) as pool:
+        apart = pool.map(lambda core: bench.run(*keys, "packets=4e7", cores=[core]), range(2))
+        rates = {"two runs side by side": sum(map(rate, apart))}
+    rates["two threads"] = rate(bench.run(*keys, "packets=8e7", "threads=2"))
+    if mpiexec := shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which(
+        "mpiexec"
+    ):
+        ranks = bench.run(*keys, "packets=8e7", "threads=1", launcher=[mpiexec, "-n", "2"])
+        rates["two ranks"] = rate(ranks)
+    for case, value in rates.items():
+        yield {"case": case, "packets/s": value, "ratio": value / rates["two runs side by side"]}
+
+
+def scaling(bench: Bench) -> Rows:
+    def timed(case: str, size: float, *keys: str) -> dict[str, Any]:
+        run = bench.run(*keys, "output.plots=false")
+        seconds = run.summary["seconds"]
+        return _row(case, run, size=size, setup=seconds["setup"], transport=seconds["transport"])
+
+    for packets in (1e6, 1e7, 1e8):
+        yield timed("packets", packets, PAPER, f"packets={packets:.0f}")
+    for cells in (22, 46, 100):
+        model = wind_cube(bench.scratch, cells)
+        yield timed("cells", cells**3, "+experiment=beta_wind", *model, "packets=1e6")
+    case = bench.reference / "tardis/many_lines"
+    if not case.exists():
+        return
+    atoms = bench.reference / "tardis/atomic/many_lines"
+    lines = len((atoms / "lines.csv").read_text().splitlines()) - 1
+    keys = ["model=file", f"model.path={case}/model.csv", *tardis_star(case)[:-1], "packets=1e6"]
+    for every in (100, 10, 1):
+        yield timed("lines", lines / every, *keys, thinned_atoms(bench.scratch, atoms, every))
+    yield timed(
+        "many_lines in 50³ cells", 50**3, *ejecta_cube(bench.scratch, case, 50), "packets=5e4"
+    )
