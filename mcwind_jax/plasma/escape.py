@@ -13,9 +13,9 @@ from mcwind_jax.plasma.arrays import Numbers, chunks, namespace
 from mcwind_jax.transport.flow import Flow, Homologous, strain
 from mcwind_jax.transport.vector import Vector
 
-# The sorted values of |n·∇v·n| in a cell are cut into groups of these sizes, in 48ths.
+# The sorted values of |n·∇v·n| in a cell are cut into groups of these sizes, in 144ths.
 # β bends most where the gradient is small, so those groups are the narrowest.
-_GROUPS = np.array([1, 2, 4, 7, 10, 12, 12])
+_GROUPS = np.array([3, 6, 12, 21, 30, 36, 36])
 _SHELL_POINTS = 6
 
 
@@ -65,7 +65,7 @@ def _strain_at(flow: Flow, points: Array) -> Array:
 def _over_directions(
     xx: np.ndarray, yy: np.ndarray, zz: np.ndarray, xy: np.ndarray, xz: np.ndarray, yz: np.ndarray
 ) -> np.ndarray:
-    """|n·∇v·n| in 48 directions of equal solid angle, on a new last axis.
+    """|n·∇v·n| in 144 directions of equal solid angle, on a new last axis.
 
     The directions lie in one octant of the principal axes (Smith 1961), about the axis whose
     eigenvalue stands apart, so that spherical flow needs polar angles only.

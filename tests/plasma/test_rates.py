@@ -26,7 +26,7 @@ from tests.plasma.helpers import EVERYTHING, planck, shells, start, toy_atoms, t
 
 
 def test_case_b_recombination_of_hydrogen():
-    """Storey & Hummer (1995), at their lowest densities. A power law carries the sum past n = 40."""
+    """Storey & Hummer (1995), at low density. A power law carries the sum past n = 40."""
     continua = Continua.of(Atoms(max_n=40).load(["H"]))
     by_level = continua.recombination(np.array([[5e3], [1e4], [2e4]]))
     slope = np.log(by_level[:, -2] / by_level[:, -1]) / np.log(40 / 39)
@@ -142,7 +142,7 @@ def test_escape_probability_is_the_mean_over_directions(gradient):
     along = np.abs(((directions @ gradient) * directions).sum(axis=1)) / (directions**2).sum(axis=1)
     opacity = np.geomspace(1e-3, 1e8, 23)
     expected = special.exprel(-opacity[:, None] / along).mean(axis=1)
-    np.testing.assert_allclose(escape_probability(opacity, groups), expected, rtol=0.015)
+    np.testing.assert_allclose(escape_probability(opacity, groups), expected, rtol=0.01)
 
 
 def test_bound_free_without_cross_sections_is_refused():

@@ -279,7 +279,7 @@ def test_focus_keeps_the_mean_and_fills_the_range(solved, low):
     lines = np.arange(packets) % 2 - 1
 
     def light(gas):
-        emission, _ = reprocess(gas, lines, 1.5e15, energy=2.0)
+        emission, _ = reprocess(gas, lines, 1.5e15)
         frequency = np.where(
             emission.line >= 0, ATOMS.lines.frequency[emission.line], emission.frequency
         )

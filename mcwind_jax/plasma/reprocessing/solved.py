@@ -14,9 +14,9 @@ from mcwind_jax.transport.random import Draws
 
 # Focusing makes light in the range up to this many times likelier, in at most this share of draws.
 _BOOST = 300.0
-_MOST_FAVOURED = 0.3
-# The energy of a packet that the focused star launches outside the range.
-_USUAL_ENERGY = 2.0
+_MOST_FAVOURED = 0.5
+# Light that is as likely as this to land in the range needs no help.
+_LIKELY = 0.4
 
 
 @pytree
@@ -30,13 +30,14 @@ class Focus:
     above_red: Numbers
 
     def favoured_share(self, chance: Array, energy: Array) -> Array:
-        """A packet that misses the range grows heavier, and is then favoured less.
+        """`energy` is over that at launch. A packet that misses the range grows heavier.
 
-        So its weight grows as a root of the number of interactions, not exponentially.
-        A light packet, which has been in the range already, is left alone.
+        It is then favoured less, so that its weight grows as a root of the number of
+        interactions, not exponentially. One that has been in the range needs little more help.
         """
-        heaviness = jnp.maximum(energy / _USUAL_ENERGY, 1e-30)
-        return jnp.minimum(_BOOST * chance, _MOST_FAVOURED) * jnp.minimum(heaviness, heaviness**-2)
+        energy = jnp.maximum(energy, 1e-30)
+        share = jnp.minimum(_BOOST * chance, _MOST_FAVOURED * jnp.maximum(1 - chance / _LIKELY, 0))
+        return share * jnp.minimum(energy, energy**-2)
 
 
 @pytree
