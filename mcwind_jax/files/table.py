@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,10 @@ import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.errors import InputError
+from mcwind_jax.files.ecsv_header import parse_ecsv_header, with_ecsv_units
 from mcwind_jax.files.labels import conversion, split_label
 from mcwind_jax.files.layout import Layout, find_layout, is_data, split_fields
 from mcwind_jax.files.numbers import is_number, respell, to_floats
-from mcwind_jax.files.safe_yaml import parse_yaml
 from mcwind_jax.files.text import read_text
 
 logger = logging.getLogger(__name__)
@@ -262,10 +261,10 @@ def parse_table(
             _REMARK.sub("", line) if ("#" in line or "!" in line) and is_data(line) else line
             for line in lines
         ]
-    columns, meta = _ecsv_header(lines, path, first_line)
+    columns, meta = parse_ecsv_header(lines, path, first_line)
     layout = find_layout(lines, path, first_line, [*expect, *columns], header)
     if columns:
-        layout = _with_ecsv_units(layout, columns, path)
+        layout = with_ecsv_units(layout, columns, path)
     kept = [index for index in range(layout.start, len(lines)) if is_data(lines[index])]
     data = [lines[index] for index in kept]
     rows = np.array(kept) + first_line
@@ -293,35 +292,3 @@ def _check_last_number(lines: list[str], separator: str | None, where: str) -> N
         )
     if earlier and is_number(last) and len(last) < min(map(len, earlier)):
         logger.warning("%s: the file stops at '%s' with no line end. Is it whole?", where, last)
-
-
-def _ecsv_header(
-    lines: Sequence[str], path: Path | str, first_line: int
-) -> tuple[dict[str, str], dict[str, Any]]:
-    """The unit of each column, and the metadata; both are empty unless the text is ECSV."""
-    if not re.match(r"#\s*%ECSV", lines[0]):
-        return {}, {}
-    end = next((n for n, line in enumerate(lines) if line.strip()[:1] not in "#"), len(lines))
-    text = "\n".join("" if line.startswith("##") else line[2:] for line in lines[1:end])
-    content = parse_yaml(text, path, first_line + 1, skip_tags=True)
-    try:
-        columns = {
-            str(entry["name"]): str(entry.get("unit") or "") for entry in content["datatype"]
-        }
-        return columns, dict(content.get("meta") or {})
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError(
-            f"{path}: the ECSV header does not list its columns under 'datatype'. Write it again."
-        ) from None
-
-
-def _with_ecsv_units(layout: Layout, columns: dict[str, str], path: Path | str) -> Layout:
-    units = {name.lower(): unit for name, unit in columns.items()}
-    if sorted(label.lower() for label in layout.labels if label) != sorted(map(str.lower, columns)):
-        raise InputError(
-            f"{path}: the column names differ from those in the ECSV header "
-            f"({', '.join(columns)}). Make them agree."
-        )
-    pairs = zip(layout.labels, layout.units, strict=True)
-    listed = [columns.get(label, units.get(label.lower())) or own for label, own in pairs]
-    return replace(layout, units=tuple(listed))

@@ -8,7 +8,8 @@ import numpy as np
 import yaml
 
 from mcwind_jax import limits
-from mcwind_jax.errors import InputError, RunError
+from mcwind_jax.errors import InputError
+from mcwind_jax.files.replacing import replacing
 from mcwind_jax.model.arrays import LAYOUTS, column_unit
 from mcwind_jax.model.mesh import Rectilinear, Shells, edges_of_points
 from mcwind_jax.model.model import OPTIONAL_COLUMNS, Model
@@ -28,25 +29,17 @@ def export_model(model: Model, path: Path | str) -> None:
     """
     path = Path(path)
     columns = _motion(model) | _gas(model)
+    # Numbers of one width let the reader see a file that ends within its last one.
     line = ",".join(["%.16e"] * len(columns)) + "\n"
-    try:
+    if path.exists():
+        raise InputError(f"{path} exists, and is not overwritten. Give another name.")
+    with replacing(path) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
-        stream = path.open("x", encoding="utf-8")
-    except FileExistsError:
-        raise InputError(f"{path} exists, and is not overwritten. Give another name.") from None
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Give another path."
-        ) from None
-    try:
-        with stream:
+        with draft.open("w", encoding="utf-8") as stream:
             stream.write(_header(model, columns))
             for start in range(0, model.mesh.count, _ROWS_AT_ONCE):
                 rows = np.column_stack([x[start : start + _ROWS_AT_ONCE] for x in columns.values()])
                 stream.writelines(line % tuple(row) for row in rows.tolist())
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise RunError(f"{path} cannot be written: {error.strerror}. Make room for it.") from None
 
 
 def _radial_speeds(model: Model, radii: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from mcwind_jax.model.export import export_model
 from mcwind_jax.model.file import ModelFile
 from mcwind_jax.model.model import OPTIONAL_COLUMNS
 from tests.model.readers import wind_files as files
+from tests.runs import SUPERNOVA, run
 
 
 def read(path, **keys):
@@ -71,3 +72,15 @@ def test_nothing_is_overwritten(tmp_path):
     with pytest.raises(InputError, match="exists"):
         export_model(read(path), path)
     assert path.read_text() == before
+
+
+def test_a_stored_or_exported_model_gives_the_same_spectrum(tmp_path):
+    def spectrum(name, *keys):
+        run(*SUPERNOVA, "packets=2000", f"output.dir={tmp_path / name}", *keys)
+        return Table.read(tmp_path / name / "spectrum.ecsv")["luminosity"]
+
+    first = spectrum("first", f"output.export_model={tmp_path / 'model.ecsv'}")
+    assert first.sum() > 0
+    for number, path in enumerate(["first", "first/run.zarr", "model.ecsv"]):
+        again = spectrum(f"again{number}", "model=file", f"model.path={tmp_path / path}")
+        np.testing.assert_allclose(again, first, rtol=1e-9)

@@ -172,7 +172,7 @@ def _model_of_arrays(columns: Columns, path: Path) -> Model:
     """Arrays have one shape, except that a grid's positions may be its axes: centres or edges."""
     shape = columns["density"].shape
     axes = next((names for names in (("x", "y", "z"), ("r_cyl", "z")) if names[0] in columns), ())
-    is_gridded = len(shape) == len(axes) > 0 and all(np.ndim(columns.get(x)) == 1 for x in axes)
+    is_gridded = len(shape) == len(axes) > 0 and all(np.ndim(columns.get(x, 0)) == 1 for x in axes)
     for name, values in columns.items():
         if values.size > 1 and values.shape != shape and not (is_gridded and name in axes):
             raise InputError(

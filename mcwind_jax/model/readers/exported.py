@@ -65,7 +65,7 @@ def exported_model(
         scalars = {key: float(numbers.pop(key)) for key in list(numbers) if not numbers[key].ndim}
     except (AttributeError, TypeError, ValueError):
         raise damaged from None
-    if not all(np.isfinite(x).all() for x in (*numbers.values(), *scalars.values())):
+    if not all(np.isfinite(x).all() for x in (*numbers.values(), np.array([*scalars.values()]))):
         raise damaged
 
     mesh = _mesh(str(details["coordinates"]), numbers) if "coordinates" in details else None

@@ -23,6 +23,7 @@ KEYS = (*CODE_UNITS, "coordinates", "mean_molecular_weight")
 _ANGLE_ROUNDING = 6e-4
 _SINGLE_PRECISION = 4e-7
 _HUGE = np.float64(1e60)
+_TEMPERATURES = (1.0, 1e12)
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,27 @@ def hydro_model(state: HydroState, path: Path, options: ReadOptions) -> Model:
     check_speeds(np.linalg.norm(velocity, axis=1), lambda cell: f"{path}, cell {cell}", "velocity")
     if isinstance(mesh, Shells) and velocity[:, 1:].any():
         logger.warning("%s is 1D: only its radial velocity is used.", path)
-    temperature = None
-    if state.pressure is not None and options.unit_velocity:
-        weight = options.mean_molecular_weight
-        energy = state.pressure.ravel() / np.maximum(density, 1 / _HUGE) * speed**2
-        temperature = weight * ATOMIC_MASS * energy / K_BOLTZMANN
-        logger.info(
-            "Temperatures follow from pressure, with model.mean_molecular_weight=%g.", weight
-        )
+    temperature = _temperature(state, path, options)
     flow = flow_from_cells(mesh, velocity, density)
     return Model(mesh, flow, density * density_unit, temperature, source=str(path))
+
+
+def _temperature(state: HydroState, path: Path, options: ReadOptions) -> np.ndarray | None:
+    if state.pressure is None or not options.unit_velocity or options.temperature:
+        return None
+    weight = options.mean_molecular_weight
+    energy = state.pressure / np.maximum(state.density, 1 / _HUGE) * options.unit_velocity**2
+    temperature = (weight * ATOMIC_MASS * energy / K_BOLTZMANN).ravel()
+    logger.info("Temperatures follow from pressure, with model.mean_molecular_weight=%g.", weight)
+    # The codes' floors on pressure and density give temperatures that mean nothing.
+    bounded = temperature.clip(*_TEMPERATURES)
+    if outside := np.count_nonzero(bounded != temperature):
+        logger.warning(
+            "%s: %d cells lie outside %g to %g K, and are put at those bounds. Check "
+            "model.unit_velocity, or set model.temperature.",
+            *(path, outside, *_TEMPERATURES),
+        )
+    return bounded
 
 
 def _check_values(state: HydroState, path: Path) -> None:

@@ -113,3 +113,9 @@ def test_a_huge_mesh_is_refused_by_its_header(tmp_path):
     )
     with pytest.raises(InputError, match="past the limit"):
         read(tmp_path / "a.vtk")
+
+
+def test_temperatures_at_a_pressure_floor_are_bounded_with_a_warning(tmp_path, caplog):
+    units = CODE_UNITS | {"unit_velocity": 1e3}
+    assert set(ModelFile(path=files.pluto_raw(tmp_path), **units).read().temperature) == {1.0}
+    assert "120 cells lie outside" in caplog.text
