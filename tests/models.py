@@ -126,3 +126,33 @@ def cell_centres(*spans):
 
 def beta_table(points):
     return table_at(points, beta_velocity, lambda p: beta_density(np.linalg.norm(p, axis=1)))
+
+
+def carbon_run(model, packets=1e5, fraction=1e-4, radius=R, **settings):
+    """The C IV doublet and Thomson scattering, with the star's light kept to their wavelengths."""
+    from mcwind_jax import GroundState, Simulation, Spectrum, Star, Transport
+
+    defaults = {
+        "star": Star(temperature=4e4, radius=radius, band=(1525, 1575)),
+        "plasma": GroundState(ions={"C_IV": fraction}),
+        "transport": Transport(line_mode="scatter"),
+        "spectrum": Spectrum(min=1530, max=1570, bins=40, scale="linear"),
+    }
+    return Simulation(model=model, packets=packets, threads=1, **defaults | settings).run()
+
+
+def flux(result, observer=None):
+    """A spectrum's luminosity per bin, and its error."""
+    table = result.spectrum if observer is None else result.observers[observer]
+    return np.asarray(table["luminosity"]), np.asarray(table["luminosity_error"])
+
+
+def chi_squared(first, second, allowance=0.0):
+    """Per bin, for independent spectra that may also differ by a share of the typical flux."""
+    variance = first[1] ** 2 + second[1] ** 2 + (allowance * np.median(first[0])) ** 2
+    return np.mean((first[0] - second[0]) ** 2 / variance)
+
+
+def noise_limit(bins):
+    """Four standard deviations of χ² per bin above 1."""
+    return 1 + 4 * np.sqrt(2 / bins)

@@ -16,4 +16,4 @@ transport:
 spectrum:
   min: 900
   max: 8000
-  bins: 1500
+  bins: 3000

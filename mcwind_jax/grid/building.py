@@ -79,7 +79,7 @@ def octree_grid(
         """Also moves the points of the crowded boxes on to the children that will hold them."""
         nonlocal numbers, holders
         split = np.bincount(holders, minlength=tree.numbers[-1].shape[1]) > 1
-        boxes = sum(level.shape[1] for level in tree.numbers) + 8 * np.count_nonzero(split)
+        boxes = sum(level.shape[1] for level in tree.numbers) + 8 * int(split.sum())
         remedy = "Lower grid.virtual_points, or raise grid.min_width."
         limits.check_limit("Grid cells", boxes, limits.GRID_CELLS, remedy)
         kept = split[holders]

@@ -14,7 +14,7 @@ from mcwind_jax.transport.flow import Flow
 
 # A flow counts as spherical if no point departs from that by this share of the highest speed.
 _SPHERICAL = 2e-4
-_RESAMPLED_NODES = (2e4, 5e5)
+_RESAMPLED_NODES = (2e4, 3e5)
 
 
 def radial_flow(radii: Any, speeds: Any) -> Flow:
@@ -52,9 +52,10 @@ def flow_from_cells(
     if mesh.mirrored:
         above = points[:, 2] > 0
         points, vectors = (np.concatenate([a, a[above] * [1, 1, -1]]) for a in (points, vectors))
-    exact = fitting.homologous_fit(points, vectors)
-    if exact := exact or fitting.linear_fit(points, vectors, mesh.dimension):
-        return exact
+    if homologous := fitting.homologous_fit(points, vectors):
+        return homologous
+    if linear := fitting.linear_fit(points, vectors, mesh.dimension):
+        return linear
     if spherical:
         return _interpolated(mesh, velocity, known)
     radial = fitting.spherical_part(points, vectors, mesh.dimension)

@@ -100,7 +100,7 @@ def _is_solid(places: np.ndarray, shape: tuple[int, ...]) -> bool:
     slits = 0
     for axis in range(len(shape)):
         rows = np.moveaxis(filled, axis, 0)
-        slits += np.count_nonzero(rows[:-2] & ~rows[1:-1] & rows[2:])
+        slits += int(np.sum(rows[:-2] & ~rows[1:-1] & rows[2:]))
         if np.count_nonzero(rows[:-1] & rows[1:]) < len(places) / 2:
             return False
     return slits <= len(shape) + len(places) / 100

@@ -261,11 +261,11 @@ class Scattered:
     def volumes(self, r_min: float = 0.0, r_max: float = np.inf) -> np.ndarray:
         radii = norm(self.points.T)
         spheres = max(r_min, radii.min()), min(r_max, radii.max())
-        return self._voronoi.volumes(*spheres, self.count) * (1 + self.mirrored)
+        return self._voronoi.volumes(*spheres) * (1 + self.mirrored)
 
     def radial_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         radii = norm(self.points.T)
-        nearest, farthest = self._voronoi.radial_bounds(self.count)
+        nearest, farthest = self._voronoi.radial_bounds
         return np.maximum(nearest, radii.min()), np.minimum(farthest, radii.max())
 
     def corners(self) -> np.ndarray:

@@ -59,7 +59,7 @@ def sample_radii(model: "Model", inner: float, outer: float) -> np.ndarray:
 def cells_on_rays(finder: "Finder", rays: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """[rays, steps]: the cell in the middle of each step between radii."""
     middles = (radii[1:] + radii[:-1]) / 2
-    return finder.cell(Vector(*(np.outer(component, middles) for component in rays.T)))
+    return finder.cell(Vector.of(rays[:, None] * middles[:, None]))
 
 
 def mean_speeds(model: "Model", radii: np.ndarray) -> np.ndarray:

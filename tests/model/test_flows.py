@@ -127,9 +127,9 @@ def spinning(points):
 
 
 @pytest.mark.parametrize("name", POINTS)
-@pytest.mark.parametrize(("truth", "tolerance"), [(models.beta_velocity, 2), (spinning, 8)])
+@pytest.mark.parametrize(("truth", "tolerance"), [(models.beta_velocity, 2), (spinning, 6)])
 def test_a_steep_wind_is_recovered_from_2d_and_3d_points(name, truth, tolerance):
-    """Trilinear interpolation alone errs by 20 km/s on the 3D grid."""
+    """Trilinear interpolation alone errs by 7 and 8 km/s on the 3D grid."""
     model = model_from_arrays(models.table_at(POINTS[name](), truth, uniform))
     points = in_wind(2000, 1.1, 3.5)
     points = points[(np.abs(points) > 0.3 * R).all(axis=1)] if name == "2D scattered" else points

@@ -6,10 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcwind_jax.transport.pytree import take
+from mcwind_jax.transport.pytree import once, take
 
 # An array of either library.
 Values = Any
+
+_CACHED_BYTES = 2**19
 
 
 def backend(*trees: Any) -> Any:
@@ -18,4 +20,18 @@ def backend(*trees: Any) -> Any:
 
 
 def look_up(table: Values, index: Values) -> Values:
-    return table[index] if backend(table, index) is np else take(table, index)
+    if backend(table, index) is np:
+        return table[index]
+    if table.size * table.dtype.itemsize <= _CACHED_BYTES:
+        return take(table, index)
+    # In a loop of their own, reads that miss the cache wait side by side and not in turn.
+    return once(take(table, once(index)))
+
+
+def look_up_runs(table: Values, first: Values, length: int) -> Values:
+    """[..., length]: neighbouring entries, which cost little more to read than one."""
+    if backend(table, first) is np:
+        return np.lib.stride_tricks.sliding_window_view(table, length)[first]
+    layout = jax.lax.GatherDimensionNumbers((first.ndim,), (), (0,))
+    starts = once(first)[..., None]
+    return once(jax.lax.gather(table, starts, layout, (length,), mode="promise_in_bounds"))

@@ -11,10 +11,11 @@ from mcwind_jax.model.geometry.boxes import Boxes, every_point
 from mcwind_jax.model.geometry.finder import Point
 from mcwind_jax.model.geometry.walls import Bounds
 from mcwind_jax.storable import storable
-from mcwind_jax.transport.pytree import once, pytree, static
+from mcwind_jax.transport.pytree import pytree, static
 
 _LEVEL_BITS = 5
 _CHUNK = 2**16
+_CACHED_ENTRIES = 2**19
 
 
 def deepest_level(shape: tuple[int, ...]) -> int:
@@ -71,7 +72,6 @@ class TreeIndex:
                 place = (place << stride) | ((number >> below) & (2**stride - 1))
             # Lanes that have their leaf all read the first entry, which stays in the cache.
             entry = xp.where(entry < 0, look_up(table, xp.where(entry < 0, place, 0)), entry)
-            entry = entry if xp is np else once(entry)
         return entry
 
 
@@ -115,18 +115,13 @@ class Tree:
 
     def index(self, cells: np.ndarray) -> TreeIndex:
         """`cells` are those of the leaves, in their order."""
-        entries, first = [], 0
-        for level, split in enumerate(self.split):
-            entry = ~(np.cumsum(split, dtype=np.int32) - 1)
-            last = first + np.count_nonzero(~split)
-            entry[~split] = (cells[first:last].astype(np.int32) << _LEVEL_BITS) | level
-            entries.append(entry)
-            first = last
-        dimension, most = len(self.edges), max(3 * len(cells), 2**21)
-        tables, strides, level = [], [], 0
-        blocks = entries[0]
+        entries, dimension = self._entries(cells), len(self.edges)
+        tables: list[np.ndarray] = []
+        strides, level, blocks = [], 0, entries[0]
         while True:
             blocks, stride = blocks.reshape(-1, *[1] * dimension), 0
+            # The first table is to stay in the cache, and the others no larger than the tree.
+            most = max(len(cells), _CACHED_ENTRIES) if tables else _CACHED_ENTRIES
             while level + 1 < len(entries) and (
                 (tables and not stride) or blocks.size * 2**dimension <= most
             ):
@@ -136,7 +131,26 @@ class Tree:
             strides.append(stride)
             if level + 1 == len(entries):
                 return TreeIndex(tuple(map(Axis.of, self.edges)), tuple(tables), tuple(strides))
-            blocks = entries[level][self.split[level]]
+            blocks = entries[level][entries[level] < 0]
+
+    def _entries(self, cells: np.ndarray) -> list[np.ndarray]:
+        """Per level, as in TreeIndex. A box whose children all have one cell becomes a leaf."""
+        ends = np.cumsum([np.count_nonzero(~split) for split in self.split])
+        owners = [np.full(len(split), -1, np.int32) for split in self.split]
+        for owner, split, leaves in zip(
+            owners, self.split, np.split(cells, ends[:-1]), strict=True
+        ):
+            owner[~split] = leaves
+        for level in reversed(range(len(owners) - 1)):
+            children = owners[level + 1].reshape(-1, 2 ** len(self.edges))
+            common = np.where((children == children[:, :1]).all(axis=1), children[:, 0], -1)
+            owners[level][self.split[level]] = common
+            owners[level + 1] = children[common < 0].ravel()
+        return [
+            np.where(owner < 0, -np.cumsum(owner < 0, dtype=np.int32), owner << _LEVEL_BITS | level)
+            for level, owner in enumerate(owners)
+            if len(owner)
+        ]
 
 
 def _halved(blocks: np.ndarray, children: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The cells of scattered points: each box of a fine tree goes to the point nearest its centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,9 @@ class Voronoi:
     tree: Tree
     # The point that each leaf belongs to.
     owners: np.ndarray
+    count: int
+    # By the pair of spheres. A run asks for the same few many times.
+    _volumes: dict[tuple[float, float], np.ndarray] = field(default_factory=dict)
 
     @staticmethod
     def of(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Voronoi":
@@ -29,7 +32,7 @@ class Voronoi:
         # share below 2/√3 gives each point the leaf that holds it.
         per_point = np.clip(_LEAVES_WANTED / len(points), *_LEAVES_PER_POINT)
         fineness = 1.1 * (_LEAVES_PER_POINT[0] / per_point) ** (1 / points.shape[1])
-        owners = []
+        owners: list[np.ndarray] = []
 
         def choose(tree: Tree) -> np.ndarray:
             level = len(tree.split)
@@ -44,18 +47,21 @@ class Voronoi:
 
         depth = deepest_level(tuple(shape.tolist()))
         tree = Tree.grow(tuple(map(np.linspace, low, high, shape + 1)), choose, depth + 1)
-        return Voronoi(tree, np.concatenate(owners))
+        return Voronoi(tree, np.concatenate(owners), len(points))
 
     @cached_property
     def index(self) -> TreeIndex:
         return self.tree.index(self.owners)
 
-    def volumes(self, r_min: float, r_max: float, count: int) -> np.ndarray:
-        volumes = np.concatenate([leaves.volumes(r_min, r_max) for leaves in self.tree.leaves()])
-        return np.bincount(self.owners, volumes, count)
+    def volumes(self, r_min: float, r_max: float) -> np.ndarray:
+        if (r_min, r_max) not in self._volumes:
+            each = np.concatenate([leaves.volumes(r_min, r_max) for leaves in self.tree.leaves()])
+            self._volumes[r_min, r_max] = np.bincount(self.owners, each, self.count)
+        return self._volumes[r_min, r_max]
 
-    def radial_bounds(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        nearest, farthest, first = np.full(count, np.inf), np.full(count, -np.inf), 0
+    @cached_property
+    def radial_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        nearest, farthest, first = np.full(self.count, np.inf), np.full(self.count, -np.inf), 0
         for leaves in self.tree.leaves():
             owners = self.owners[first : first + len(leaves.nearest)]
             np.minimum.at(nearest, owners, leaves.nearest)

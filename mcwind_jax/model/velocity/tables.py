@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.backend import Values, backend, look_up
+from mcwind_jax.model.geometry.backend import Values, backend, look_up_runs
 from mcwind_jax.model.geometry.coordinates import (
     axial_radius,
     azimuth_nodes,
@@ -15,7 +15,7 @@ from mcwind_jax.model.geometry.coordinates import (
 from mcwind_jax.model.mesh import Rectilinear
 from mcwind_jax.storable import storable
 from mcwind_jax.transport.flow import Flow
-from mcwind_jax.transport.pytree import pytree
+from mcwind_jax.transport.pytree import once, pytree
 from mcwind_jax.transport.vector import Vector
 
 
@@ -50,15 +50,20 @@ class Table:
             shares.append((value - low) * (axis.scale if axis.guide is None else 1 / (high - low)))
             first = first * len(axis.nodes) + interval
             offsets = [offset * len(axis.nodes) + step for offset in offsets for step in (0, 1)]
-        flat, components = self.values.reshape(-1), []
+        if xp is not np:
+            first, shares = once((first, shares))
+        # A node and the next along the last axis lie side by side.
+        rows = np.array(offsets[::2], np.int32).reshape(-1, *[1] * xp.ndim(first))
+        pairs = look_up_runs(self.values.reshape(-1), 3 * (first + rows), 6)
+        components = []
         for component in range(3):
             corners = [
-                look_up(flat, 3 * first + (3 * offset + component)).astype(np.float64)
-                for offset in offsets
+                pairs[corner // 2, ..., 3 * (corner % 2) + component].astype(np.float64)
+                for corner in range(len(offsets))
             ]
             for share in reversed(shares):
-                pairs = zip(corners[::2], corners[1::2], strict=True)
-                corners = [below + share * (above - below) for below, above in pairs]
+                sides = zip(corners[::2], corners[1::2], strict=True)
+                corners = [below + share * (above - below) for below, above in sides]
             components.append(corners[0])
         return components
 
@@ -178,7 +183,8 @@ def _filled(nodes: list[np.ndarray], values: np.ndarray, known: np.ndarray) -> n
         for axis, along in enumerate(nodes):
             for way in (1, -1):
                 x = along[::way]
-                v, k, t, n = (np.moveaxis(a, axis, 0)[::way] for a in (values, known, total, votes))
+                k = np.moveaxis(known, axis, 0)[::way]
+                v, t, n = (np.moveaxis(a, axis, 0)[::way] for a in (values, total, votes))
                 first, *others = np.nonzero(k[:-2] & k[1:-1] & ~k[2:])
                 far, near, new = ((first + step, *others) for step in range(3))
                 lever = (x[first + 2] - x[first + 1]) / (x[first + 1] - x[first])
