@@ -27,7 +27,7 @@ from mcwind_jax.store.snapshot import Plan, Snapshot
 from mcwind_jax.transport.detectors import Detectors
 from mcwind_jax.transport.problem import Problem, focus_range, make_problem
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import favour, make_source
+from mcwind_jax.transport.source import Importance, favour, make_source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +144,7 @@ def _solve(run: Snapshot, job: Job) -> Result:
     while run.iterating and not job.stopped_by:
         if run.backlog.count:
             with job.clock.timing("setup"):
-                problem = _iteration_problem(run, iteration)
+                problem = _iteration_problem(run, iteration, job.threads)
             run = run_pass(run, problem, job)
             del problem
         if not job.stopped_by:
@@ -152,35 +152,38 @@ def _solve(run: Snapshot, job: Job) -> Result:
                 run = _updated(run, iteration, job)
     if run.backlog.count and not job.stopped_by:
         with job.clock.timing("setup"):
-            problem = _spectrum_problem(run)
+            problem = _spectrum_problem(run, job.threads)
         run = run_pass(run, problem, job)
     return job.finish(run, lambda: _plasma_report(run, iteration))
 
 
-def _iteration_problem(run: Snapshot, iteration: Iteration) -> Problem:
+def _iteration_problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
     usual = run.recording.detectors(run.model, run.atoms, run.transport)
     detectors = Detectors(iteration.bins(usual.bins), estimators=iteration.estimators(run.progress))
-    return _problem(run, detectors, iteration.importance(run.progress), run.progress.done + 1)
+    return _problem(
+        run, threads, detectors, iteration.importance(run.progress), run.progress.done + 1
+    )
 
 
-def _spectrum_problem(run: Snapshot) -> Problem:
+def _spectrum_problem(run: Snapshot, threads: int) -> Problem:
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
     if not run.recording.spectrum.focus:
-        return _problem(run, detectors)
+        return _problem(run, threads, detectors)
     focus = focus_range(run.grid.geometry(run.model, run.photosphere.radius), detectors.bins)
-    return _problem(run, detectors, favour(*focus), focus=focus)
+    return _problem(run, threads, detectors, favour(*focus), focus=focus)
 
 
 def _problem(
     run: Snapshot,
+    threads: int,
     detectors: Detectors,
-    importance: Any = None,
+    importance: Importance | None = None,
     iteration_number: int = 0,
     focus: tuple[float, float] | None = None,
 ) -> Problem:
     star = run.photosphere
     geometry = run.grid.geometry(run.model, star.radius)
-    gas = build_gas(run.state, run.model, run.atoms, run.transport, focus)
+    gas = build_gas(run.state, run.model, run.atoms, run.transport, focus, threads)
     source = make_source(
         *star.spectrum(), star.radius, star.limb_darkening, star.comoving, importance
     )

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from mcwind_jax.constants import KILOMETRE, SOLAR_MASS, YEAR
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.grid.plots import plot_model
@@ -26,8 +27,7 @@ def model_and_star(
     given: ModelSource | Model, star: Star, output: Output
 ) -> tuple[Model, Photosphere, dict[str, Any]]:
     """The model as a run uses it, its star, and the summary of the model as it was read."""
-    source, model = _read(given)
-    as_read = model.summary()
+    source, model, as_read = _read(given)
     model = source.complete(model)
     _export(model, output.export_model)
     model = source.cut(model)
@@ -55,7 +55,7 @@ def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, A
             stack.enter_context(locked(output.dir))
             refuse_results(output.dir)
         with clock.timing("setup"):
-            source, model = _read(given)
+            source, model, as_read = _read(given)
             cut = source.cut(model)
             needs = source.missing(model) + star.missing(cut)
             _export(model, output.export_model)
@@ -64,7 +64,7 @@ def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, A
             {
                 "packets": 0,
                 "packets_requested": 0,
-                "model": model.summary(),
+                "model": as_read,
                 "needs": needs,
                 "seconds": clock.seconds(),
                 "versions": versions(),
@@ -78,8 +78,19 @@ def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, A
     return summary
 
 
-def _read(given: ModelSource | Model) -> tuple[ModelSource, Model]:
-    return (ModelSource(), given) if isinstance(given, Model) else (given, given.read())
+def _read(given: ModelSource | Model) -> tuple[ModelSource, Model, dict[str, Any]]:
+    source, model = (ModelSource(), given) if isinstance(given, Model) else (given, given.read())
+    found = model.summary()
+    logger.info(
+        f"Model: {found['dimension']}D, {found['cells']:,} cells; "
+        f"r {found['r_min']:.4g} to {found['r_max']:.4g} cm; "
+        f"v {found['v_min'] / KILOMETRE:.6g} to {found['v_max'] / KILOMETRE:.6g} km/s; "
+        f"density {found['density_min']:.3g} to {found['density_max']:.3g} g/cm3.\n"
+        f"Its mass is {found['mass']:.4g} g ({found['mass'] / SOLAR_MASS:.4g} Msun), its "
+        f"mass-loss rate {found['mass_loss_rate'] * YEAR / SOLAR_MASS:.3g} Msun/yr, and its "
+        f"radial Thomson depth {found['thomson_depth']:.3g}."
+    )
+    return source, model, found
 
 
 def _export(model: Model, path: Path | None) -> None:

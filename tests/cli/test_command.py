@@ -100,6 +100,7 @@ def test_a_look_needs_no_star_and_names_what_a_run_would(capsys):
     assert {key: summary(folder)["model"][key] for key in expected} == pytest.approx(expected)
     output = capsys.readouterr().out
     assert all(key in output for key in ("star.temperature", "model.abundances", "model.v_min"))
+    assert "v 0 to 2000 km/s" in output and f"{mass:.4g} g" in output
 
 
 def test_an_export_overwrites_nothing(capsys):
