@@ -4,7 +4,7 @@ defaults:
   - override /model: o_star_wind
   - override /plasma: nlte
 
-packets: 4e6
+packets: 2e7
 
 star:
   temperature: 40000

@@ -122,10 +122,11 @@ class Iteration:
         converged = progress.settled >= needed
         starved = 0 if progress.starved is None else int(np.count_nonzero(progress.starved))
         if progress.done and not converged:
+            remedy = "iterations and iteration_packets" if starved else "iterations"
             logger.warning(
                 f"The plasma has NOT converged in {progress.done} iterations: that takes "
                 f"{needed} in a row with changes within the noise, and it has "
-                f"{progress.settled}. Raise iterations{' and iteration_packets' if starved else ''}."
+                f"{progress.settled}. Raise {remedy}."
             )
         if starved:
             share = self._mass[progress.starved].sum() / self._mass.sum()

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 
 from mcwind_jax.model.star import Photosphere
-from mcwind_jax.plasma.arrays import chunks
 from mcwind_jax.plasma.ionisation import log_of
 from mcwind_jax.plasma.iteration_progress import Share
 from mcwind_jax.plasma.modes import starting_field
@@ -14,7 +13,6 @@ from mcwind_jax.plasma.nlte.bins import FieldBins, gauss_points
 from mcwind_jax.plasma.nlte.gas import SolvedGas
 from mcwind_jax.plasma.nlte.incident import Incident
 from mcwind_jax.plasma.nlte.solver import Solution, Solver, Task
-from mcwind_jax.plasma.rates import intensity_per_photon, planck_occupation
 
 # Of more cells than this, only one is solved for each group that is alike.
 _MOST_CELLS = 1024
@@ -23,19 +21,11 @@ _SWEEPS = 30
 
 
 def thin_field(gas: SolvedGas, bins: FieldBins, star: Photosphere) -> Incident:
-    """The diluted star, or W B(T_rad) if the model gives a T_rad. It has no preferred direction."""
-    field = starting_field(gas.model, star)
+    """The star's light times the model's dilution, with no preferred direction."""
     frequency, weights, places = gauss_points(bins.edges)
-    intensity = np.interp(frequency, *star.spectrum(), 0.0, 0.0) / (2 * np.pi * star.radius) ** 2
-    flux, tilt = np.empty((2, len(gas.rows), len(frequency)))
-    for part in chunks(len(flux), frequency.size):
-        rows = gas.rows[part]
-        if gas.model.t_rad is not None:
-            occupation = planck_occupation(frequency, field.t_rad[rows, None, None])
-            intensity = intensity_per_photon(frequency) * occupation
-        scale = 4 * np.pi * field.dilution[rows, None]
-        flux[part] = scale * (weights * intensity).sum(axis=-1)
-        tilt[part] = scale * ((weights * intensity) @ places)
+    weights = weights * np.interp(frequency, *star.spectrum(), 0.0, 0.0) / (np.pi * star.radius**2)
+    dilution = starting_field(gas.model, star).dilution[gas.rows, None]
+    flux, tilt = dilution * weights.sum(axis=1), dilution * (weights @ places)
     return Incident(flux, tilt, flux * gas.cells.mean_gradient[:, None], np.zeros_like(flux))
 
 
@@ -57,7 +47,7 @@ def thin_solution(solver: Solver, task: Task, share: Share) -> Solution:
 
 
 def _alike(task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """One cell of each group, and each cell's group. The groups are as fine as their number allows."""
+    """One cell of each group, and each cell's group. Groups are as fine as their number allows."""
     cells, flux = task.cells, task.incident.flux
     traits = [cells.nuclei, cells.filling, task.trial.temperature, flux.sum(axis=1)]
     # The populations depend only weakly on the cell's size and velocity gradient.

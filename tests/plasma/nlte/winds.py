@@ -7,7 +7,14 @@ import numpy as np
 from scipy.integrate import quad
 
 from mcwind_jax.atomic.source import Atoms
-from mcwind_jax.constants import ANGSTROM, ELECTRON_VOLT, K_BOLTZMANN, SOLAR_MASS, SOLAR_RADIUS, YEAR
+from mcwind_jax.constants import (
+    ANGSTROM,
+    ELECTRON_VOLT,
+    K_BOLTZMANN,
+    SOLAR_MASS,
+    SOLAR_RADIUS,
+    YEAR,
+)
 from mcwind_jax.elements import atomic_mass
 from mcwind_jax.grid.settings import Direct
 from mcwind_jax.model.flows import radial_flow
@@ -111,4 +118,6 @@ def cloud(radius, shells=30, density=100.0, temperature=1e4, speed=1e6):
     """Uniform hydrogen of this number density, far larger than its star."""
     edges = np.linspace(0.01, 1, shells + 1) * radius
     flow = radial_flow(edges, speed * edges / radius)
-    return Model(Shells(edges), flow, density * atomic_mass(1), temperature, mass_fractions=HYDROGEN)
+    return Model(
+        Shells(edges), flow, density * atomic_mass(1), temperature, mass_fractions=HYDROGEN
+    )
