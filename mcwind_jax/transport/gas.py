@@ -93,7 +93,7 @@ class Reprocessor(Protocol):
     def after_continuum(self, cell: Array, band: Array, frequency: Array, draw: Draws) -> Array: ...
 
     def step(self, cell: Array, state: Array, energy: Array, draw: Draws) -> Emission:
-        """`energy` is the packet's, and 0 in the lanes that are not in the gas."""
+        """`energy` is the packet's over that at its launch; 0 in lanes that are not in the gas."""
         ...
 
 

@@ -81,7 +81,7 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> Packets:
     if gas.reprocessor is None or resonances is None:
         return packets
     inside = photon.has(Status.IN_GAS)
-    held = jnp.where(inside, photon.energy, 0.0)
+    held = jnp.where(inside, photon.energy / jnp.maximum(packets.launched, 1e-300), 0.0)
     step = once(gas.reprocessor.step(photon.cell, packets.state, held, draw))
     # A packet without energy need not be followed.
     done = inside & (step.done | (held == 0))

@@ -75,8 +75,11 @@ def make_problem(
 ) -> Problem:
     edges = thin_edges(geometry, len(gas.line_frequency))
     survey = FlowSurvey.of(geometry.flow, edges)
-    sampled = detectors.estimators is not None
-    layers = merge_layers(bound_layers(edges, geometry, gas), survey, gas, source, sampled)
+    widest = np.inf
+    if detectors.estimators is not None:
+        # The field is sampled once per step, so a wide zone would sample its cells thinly.
+        widest = 1.05 if len(geometry.shell_edges) else 1.5
+    layers = merge_layers(bound_layers(edges, geometry, gas), survey, gas, source, widest)
     step, gradient = survey.steps(layers.edges)
     gradient = np.maximum(gradient, 1e-30)
     rows = len(edges) - 1

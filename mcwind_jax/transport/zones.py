@@ -28,8 +28,6 @@ _IDLE_STOPS_PER_EDGE = 0.5
 _IDLE_STOPS_TO_WALK = 20.0
 # Even a band with no starlight may hold a packet up.
 _LEAST_BAND_SHARE = 1e-3
-# The radiation field is sampled once per stop, so wide zones would sample it thinly.
-_WIDEST_SAMPLED_ZONE = 1.5
 _MOST_QUICK_STEPS = 8
 
 
@@ -113,9 +111,12 @@ def _continuum_range(gas: Gas, cells: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def merge_layers(
-    layers: Layers, survey: FlowSurvey, gas: Gas, source: Source, sampled: bool
+    layers: Layers, survey: FlowSurvey, gas: Gas, source: Source, widest: float
 ) -> Layers:
-    """Join neighbours for as long as that saves stops and the velocity field stays resolved."""
+    """Join neighbours for as long as that saves stops and the velocity field stays resolved.
+
+    `widest` limits the ratio of a joined layer's radii.
+    """
     edges, width = layers.edges, np.diff(layers.edges)
     band_share, line_share = _packet_shares(gas, source)
     gradient = np.maximum(survey.gradient, 1e-300)
@@ -131,7 +132,7 @@ def merge_layers(
         idle += line_bound @ line_share * sweep[joined].sum() - met[joined].sum()
         if (
             idle > _IDLE_STOPS_PER_EDGE
-            or (sampled and edges[layer + 1] > _WIDEST_SAMPLED_ZONE * edges[starts[-1]])
+            or edges[layer + 1] > widest * edges[starts[-1]]
             or not survey.is_smooth(starts[-1], layer + 1)
         ):
             starts.append(layer)

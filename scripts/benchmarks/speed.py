@@ -6,6 +6,7 @@ from typing import Any
 
 from benchmarks.inputs import tardis_star, wind_cube
 from benchmarks.running import Bench, Measured
+from mcwind_jax.store.reading import load_snapshot
 
 PAPER = "+experiment=tardis_compare"
 
@@ -110,17 +111,15 @@ CASES = (
 )
 
 
-def _rate(run: Measured, device: str) -> float:
+def _rate(run: Measured, device: str, with_updates: bool) -> float:
     """Over all passes. On a GPU the time is the wall clock's."""
     summary = run.summary
     seconds = summary["seconds"]
-    iterated = summary.get("iterations") or {}
-    packets = summary["packets"] + iterated.get("done", 0) * iterated.get("packets", 0)
+    iterations = summary["iterations"]["done"]
+    packets = summary["packets"] + iterations * load_snapshot(run.folder).plan.iteration_packets
     spent = seconds["transport_cpu" if device == "cpu" else "transport"]
     # Sirocco's rate includes its plasma updates, and TARDIS's does not.
-    return packets / (
-        spent + (seconds["plasma"] + seconds["setup"] if iterated.get("mode") == "nlte" else 0)
-    )
+    return packets / (spent + (seconds["plasma"] + seconds["setup"] if with_updates else 0))
 
 
 def speed(bench: Bench, names: list[str]) -> Iterator[dict[str, Any]]:
@@ -129,12 +128,15 @@ def speed(bench: Bench, names: list[str]) -> Iterator[dict[str, Any]]:
         if (names and case.name not in names) or (case.needs_reference and not before):
             continue
         keys = [*case.keys(bench), "threads=1", "output.plots=false"]
-        if case.peer.startswith("sirocco"):
+        if with_updates := case.peer.startswith("sirocco"):
             # Its updates are timed whole, so their compilation must be in the cache.
             bench.run(*keys, "iterations=2", cores=[0])
         run = bench.run(*keys, cores=[0])
         after = bench.peers()
-        row: dict[str, Any] = {"case": case.name, "packets/s": _rate(run, bench.device)}
+        row: dict[str, Any] = {
+            "case": case.name,
+            "packets/s": _rate(run, bench.device, with_updates),
+        }
         if after:
             peer = (before[case.peer] + after[case.peer]) / 2
             row |= {"peer": case.peer, "its packets/s": peer, "ratio": row["packets/s"] / peer}
