@@ -28,7 +28,9 @@ class _Worker:
     block_size: int
     taken: int = 0
     ended: int = 0
-    last_block: tuple[float, int] | None = None
+    # The size of its last block, and the seconds that it has worked since it took that.
+    last_block: int = 0
+    busy: float = 0.0
 
 
 class Crew:
@@ -118,20 +120,20 @@ class Crew:
             self._advance(worker, finish=True)
 
     def _advance(self, worker: _Worker, finish: bool) -> None:
-        batch = worker.batch
+        batch, start = worker.batch, time.monotonic()
         batch.advance(finish=finish)
+        worker.busy += time.monotonic() - start
         worker.ended = worker.taken - len(batch.waiting) - batch.in_flight
 
     def _refill(self, worker: _Worker) -> None:
-        block, now = self.supply.take(worker.block_size), time.monotonic()
+        block = self.supply.take(worker.block_size)
         if not block:
             return
-        if worker.last_block is not None:
-            began, size = worker.last_block
-            fitting = int(size * self._block_seconds / max(now - began, 1e-6))
+        if worker.last_block:
+            fitting = int(worker.last_block * self._block_seconds / max(worker.busy, 1e-6))
             most = min(4 * worker.block_size, _LARGEST_BLOCK)
             worker.block_size = max(_SMALLEST_BLOCK, min(fitting, most))
-        worker.last_block = (now, len(block))
+        worker.last_block, worker.busy = len(block), 0.0
         worker.taken += len(block)
         worker.batch.submit(block)
         self.changed.set()

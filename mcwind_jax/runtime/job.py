@@ -61,7 +61,7 @@ class Job:
         self.all_threads = sum(ranks.gather_to_all(self.threads))
         self.limits = resources.checkpoint
         self._started = False
-        self._last_checkpoint = 0.0
+        self._last_checkpoint = self._checkpoint_took = 0.0
         self._writer: StoreWriter | None = None
 
     def begin(self, build: Callable[[], Snapshot]) -> Snapshot:
@@ -104,7 +104,8 @@ class Job:
     @property
     def checkpoint_due(self) -> bool:
         waited = self.clock.elapsed - self._last_checkpoint
-        return self._writer is not None and waited >= self.limits.every
+        # However slow the disk, checkpoints take at most half of the time.
+        return self._writer is not None and waited >= max(self.limits.every, self._checkpoint_took)
 
     def reason_to_stop(self, signal_elsewhere: str | None) -> str | None:
         wall_time = self.limits.wall_time
@@ -120,9 +121,11 @@ class Job:
 
     def checkpoint(self, run: Snapshot) -> None:
         if self._writer is not None:
-            with self.clock.timing("checkpoint"):
-                self._writer.commit(self._summarised(run))
-        self._last_checkpoint = self.clock.elapsed
+            start = self.clock.elapsed
+            self._writer.commit(self._summarised(run))
+            self._last_checkpoint = self.clock.elapsed
+            self._checkpoint_took = self._last_checkpoint - start
+            self.clock.add(checkpoint=self._checkpoint_took)
 
     def finish(self, run: Snapshot, report: Callable[[], dict[str, Any]]) -> Result:
         """Write the last checkpoint and the outputs. `report` adds to the summary."""

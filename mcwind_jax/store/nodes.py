@@ -1,39 +1,44 @@
-"""Writes Zarr 3 groups and arrays through to the disk.
+"""Writes Zarr 3 groups and arrays.
 
-The zarr package reads them. It does not write them, because it cannot wait for the disk, and
-its import and its cost per array would add half a second to every run.
+The zarr package reads them. It does not write them, because its import and its cost per array
+would add half a second to every run.
 """
 
 import errno
 import gzip
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 _CHUNK_BYTES = 2**25
+_SYNC_THREADS = 16
 
 
 def write_file(path: Path, content: bytes | memoryview) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+    path.write_bytes(content)
 
 
 def write_metadata(path: Path, metadata: dict[str, Any]) -> None:
     write_file(path, json.dumps(metadata, allow_nan=False).encode())
 
 
-def sync_folder(folder: Path) -> None:
-    """Make a folder's list of names survive a power cut, where the file system can."""
-    descriptor = os.open(folder, os.O_RDONLY)
+def sync(paths: Iterable[Path]) -> None:
+    """Wait until files and folders would survive a power cut. A disk does many as fast as one."""
+    with ThreadPoolExecutor(_SYNC_THREADS) as pool:
+        list(pool.map(_sync_one, paths))
+
+
+def _sync_one(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
+        # Some file systems cannot do it for a folder.
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise
     finally:
@@ -71,7 +76,6 @@ def write_array(folder: Path, array: np.ndarray, dimensions: Sequence[str]) -> d
         content = np.ascontiguousarray(chunk).reshape(-1).view(np.uint8).data
         write_file(folder / key, gzip.compress(content, 1, mtime=0) if compressed else content)
     write_metadata(folder / "zarr.json", metadata)
-    sync_folder(folder)
     return metadata
 
 

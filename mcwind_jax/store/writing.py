@@ -66,13 +66,15 @@ class StoreWriter:
                 name: self._write_part(store, name, snapshot) for name in changed
             }
             nodes.write_metadata(store / ".zarr.json.draft", _root(snapshot, parts))
-            nodes.sync_folder(store)
+            groups = [store / parts[name].group for name in changed]
+            within = [path for group in groups for path in group.rglob("*")]
+            nodes.sync([*within, *groups, store / ".zarr.json.draft", store])
             (store / ".zarr.json.draft").replace(store / "zarr.json")
             self._parts, self._stored = parts, snapshot
-            nodes.sync_folder(store)
+            nodes.sync([store])
             if first:
                 store.rename(self._store)
-                nodes.sync_folder(store.parent)
+                nodes.sync([store.parent])
         except OSError as error:
             kept = "" if first else f" The last one is whole: restart={store.parent} resumes it."
             raise RunError(
@@ -116,7 +118,6 @@ class StoreWriter:
         for key, array in arrays.items():
             dimensions = _dimensions(name, key, array, len(snapshot.model.density))
             written[f"{group}/{key}"] = nodes.write_array(store / group / key, array, dimensions)
-        nodes.sync_folder(store / group)
         return _Part(group, contents, written)
 
 

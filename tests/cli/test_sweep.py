@@ -1,0 +1,88 @@
+import json
+import signal
+
+import pytest
+from astropy.table import Table
+
+from mcwind_jax.cli.main import main
+from mcwind_jax.transport import batch
+from tests.runs import (
+    SUPERNOVA,
+    assert_same_run,
+    checkpointed_packets,
+    command,
+    contents,
+    ended,
+    run,
+    started,
+    summary,
+    wait_for,
+)
+
+SMALL = [*SUPERNOVA, "packets=2000"]
+
+
+def statuses(folder):
+    return list(Table.read(folder / "sweep.ecsv")["status"])
+
+
+def test_a_sweep_of_numbers_compiles_nothing_new_and_ends_with_a_table(tmp_path, capsys):
+    run(*SMALL, "model.density=3e-13", "seed=2", f"output.dir={tmp_path / 'single'}")
+    kernels, sweep = len(batch._kernels), tmp_path / "sweep"
+    words = [*SMALL, "model.density=1e-14,3e-13", "-m", "seed=1,2", f"output.dir={sweep}"]
+    run(*words)
+    assert len(batch._kernels) == kernels
+    table = Table.read(sweep / "sweep.ecsv")
+    assert list(map(int, table["seed"])) == [1, 2, 1, 2] and statuses(sweep) == ["finished"] * 4
+    assert (sweep / "sweep.png").exists() and "model.density" in capsys.readouterr().out
+    assert_same_run(sweep / "3", tmp_path / "single")
+
+    before = contents(sweep)
+    assert main(words) == 1
+    assert "already holds results" in capsys.readouterr().err and contents(sweep) == before
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [
+        [],
+        ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"],
+        ["hydra/launcher=submitit_local"],
+    ],
+    ids=["basic", "joblib", "submitit"],
+)
+def test_a_failed_job_does_not_lose_the_others(tmp_path, launcher):
+    words = ["-m", *SMALL, "star.limb_darkening=7,0", *launcher]
+    _, errors = command(*words, cwd=tmp_path, expect=1)
+    (sweep,) = (tmp_path / "outputs").iterdir()
+    failed, finished = statuses(sweep)
+    assert "star.limb_darkening" in failed and finished == "finished"
+    assert summary(sweep / "1")["packets"] == 2000 and (sweep / "sweep.png").exists()
+    assert "1 of 2 jobs failed" in errors and "Traceback" not in errors
+
+
+def test_a_signal_stops_the_jobs_of_a_launcher_and_starts_no_more(tmp_path):
+    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
+    words = [*SUPERNOVA, "packets=1e12", "seed=1,2,3", "checkpoint.every=0.1", *launcher]
+    with started("-m", *words, f"output.dir={tmp_path}") as process:
+        wait_for(lambda: all(checkpointed_packets(tmp_path / job) for job in "01"), process)
+        process.send_signal(signal.SIGTERM)
+        ended(process)
+    *stopped, skipped = statuses(tmp_path)
+    assert all("restart=" in status for status in stopped) and "before it started" in skipped
+    assert summary(tmp_path / "0")["packets"] > 0
+
+
+def test_a_sweep_resumes_the_jobs_of_another(tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    run("-m", *SMALL, "seed=1,2", "hydra.sweep.subdir=seed_${seed}", f"output.dir={first}")
+    run("-m", f"restart={first}/seed_1,{first}/seed_2", "packets=3000", f"output.dir={second}")
+    assert list(Table.read(second / "sweep.ecsv")["packets"]) == [3000, 3000]
+    assert json.loads((second / "1" / "job.json").read_text())["folder"] == f"{first}/seed_2"
+
+
+def test_jobs_that_share_a_folder_do_not_overwrite_each_other(tmp_path, capsys):
+    words = ["-m", *SMALL, "seed=1,2", "hydra.sweep.subdir=same", f"output.dir={tmp_path}"]
+    assert main(words) == 1
+    assert "hydra.sweep.subdir" in capsys.readouterr().err
+    assert summary(tmp_path / "same")["seed"] == 1
