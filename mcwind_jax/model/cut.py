@@ -91,10 +91,17 @@ def _is_subsonic_wind(model: Model) -> bool:
 
 
 def depth_warning(model: Model) -> str | None:
-    """Advice for a model that starts deep below its photosphere."""
+    """Advice for a model that starts deep below its photosphere, or nearly at rest."""
     depth = RadialProfile.of(model, model.r_min, model.r_max).depth[0]
-    if depth < _DEEP and not (depth > 1 and _is_subsonic_wind(model)):
-        return None
+    subsonic = _is_subsonic_wind(model)
+    if depth < (1.0 if subsonic else _DEEP):
+        base = mean_speeds(model, np.array([model.r_min]))[0]
+        if not subsonic or base > _SONIC_SPEED / 10:
+            return None
+        return (
+            f"{model.source} starts at {base / KILOMETRE:.2g} km/s, which is too slow for "
+            f"Sobolev's approximation. {suggest_cut(model)}"
+        )
     ionised = ", if ionised" if model.electron_density is None else ""
     return (
         f"{model.source} starts at Thomson depth {depth:.3g}{ionised}, below the photosphere: "

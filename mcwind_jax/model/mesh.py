@@ -6,7 +6,7 @@ bound each, and a finder. A 2D mesh that covers only z ≥ 0 stands for both hem
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -182,8 +182,10 @@ class Rectilinear:
 
     def radial_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         if self.coordinates != "spherical":
-            boxes = Boxes.between(self.edges)
-            return boxes.nearest, boxes.farthest
+            nearest = [np.clip(0.0, along[:-1], along[1:]) ** 2 for along in self.edges]
+            farthest = [np.maximum(-along[:-1], along[1:]) ** 2 for along in self.edges]
+            inner, outer = (reduce(np.add.outer, squares) for squares in (nearest, farthest))
+            return np.sqrt(inner).ravel(), np.sqrt(outer).ravel()
         radii, per_shell = self.edges[0], self.count // self.shape[0]
         return np.repeat(radii[:-1], per_shell), np.repeat(radii[1:], per_shell)
 

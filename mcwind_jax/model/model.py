@@ -189,12 +189,13 @@ class Model:
         }
 
     def kinks(self) -> np.ndarray:
-        """The radii between which a 1D model's gas is uniform and its velocity linear."""
+        """The radii between which a 1D model's gas is uniform and its velocity smooth."""
         from mcwind_jax.model.velocity.analytic import Radial
 
         if not isinstance(self.mesh, Shells):
             return np.empty(0)
         edges = self.mesh.edges
-        if not isinstance(self.flow, Radial):
+        # A flow that is finer than the shells follows a smooth law.
+        if not isinstance(self.flow, Radial) or self.flow.radii.intervals > len(edges):
             return edges
         return np.union1d(edges, np.clip(self.flow.radii.nodes, edges[0], edges[-1]))

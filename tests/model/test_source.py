@@ -121,3 +121,9 @@ def test_gas_faster_than_light_is_refused_but_empty_corners_are_not(ball):
     with pytest.raises(InputError, match=r"cell 9.* speed of light"):
         replace(ball, flow=fast)
     assert replace(ball, flow=fast, r_max=9 * R).r_max == 9 * R
+
+
+def test_a_thin_wind_that_starts_at_rest_is_told_where_it_becomes_supersonic(caplog):
+    wind = model_from_arrays({"r": [R, 2 * R, 9 * R], "v": [0, 1000 * KM, 2000 * KM], "density": 1e-16})
+    ModelSource().cut(wind, R)
+    assert re.search(r"starts at 0 km/s.* model.v_min=10km/s or model.r_min=1.0100e12", caplog.text)

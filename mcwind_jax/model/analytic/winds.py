@@ -14,6 +14,9 @@ from mcwind_jax.parameters import parameter
 
 if TYPE_CHECKING:
     from mcwind_jax.model.model import Model
+    from mcwind_jax.model.velocity.analytic import Radial
+
+_FLOW_STEPS = 1000
 
 
 def _shells_parameter(default: int) -> Any:
@@ -26,7 +29,7 @@ def _shells_parameter(default: int) -> Any:
 class BetaWind(ModelSource):
     """v = v_base + (v_terminal − v_base)(1 − radius/r)^beta, and ρ = Ṁ/(4πr²v).
 
-    The velocity is linear within each shell, and the shell has the mass that this implies.
+    Each shell has the mean density of that law.
     """
 
     radius: float = parameter(
@@ -60,28 +63,33 @@ class BetaWind(ModelSource):
     def read(self) -> "Model":
         from mcwind_jax.model.mesh import Shells
         from mcwind_jax.model.model import Model
-        from mcwind_jax.model.velocity.analytic import Radial
 
-        edges = self._edges()
-        flow = Radial.through(edges, self.speed(edges))
-        return Model(Shells(edges), flow, self._density(edges), source="beta_wind")
+        edges, density, flow = self._smooth()
+        return Model(Shells(edges), flow, density, source="beta_wind")
 
     def speed(self, r: np.ndarray) -> np.ndarray:
         rise = np.maximum(1 - self.radius / r, 0.0) ** self.beta
         return self.v_base + (self.v_terminal - self.v_base) * rise
 
-    def _edges(self) -> np.ndarray:
+    def _smooth(self) -> tuple[np.ndarray, np.ndarray, "Radial"]:
+        """The shells' edges and mean densities, and the flow."""
+        from mcwind_jax.model.velocity.analytic import Radial
+
+        # The flow's own steps are finer than the shells, so that it has no marked kinks.
+        per_shell = math.ceil(_FLOW_STEPS / self.shells)
+        radii = self._radii(self.shells * per_shell)
+        edges, speed = radii[::per_shell], self.speed(radii)
+        growth = np.maximum(np.diff(speed) / speed[:-1], 1e-300)
+        times = np.diff(radii) / speed[:-1] * (np.log1p(growth) / growth)
+        masses = self.mass_loss_rate * times.reshape(self.shells, -1).sum(axis=1)
+        return edges, masses / (4 * np.pi / 3 * np.diff(edges**3)), Radial.through(radii, speed)
+
+    def _radii(self, steps: int) -> np.ndarray:
         """Equal steps in a sum of ln r, v and ln v."""
         r = self.radius * (1 + (self.extent - 1) * np.append(0.0, np.geomspace(1e-9, 1.0, 2000)))
         speed = self.speed(r)
         progress = np.log(r) + 4 * speed / self.v_terminal + 0.5 * np.log(speed)
-        return np.interp(np.linspace(progress[0], progress[-1], self.shells + 1), progress, r)
-
-    def _density(self, edges: np.ndarray) -> np.ndarray:
-        speed = self.speed(edges)
-        growth = np.maximum(np.diff(speed) / speed[:-1], 1e-300)
-        crossing_time = np.diff(edges) / speed[:-1] * np.log1p(growth) / growth
-        return self.mass_loss_rate * crossing_time / (4 * np.pi / 3 * np.diff(edges**3))
+        return np.interp(np.linspace(progress[0], progress[-1], steps + 1), progress, r)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,14 +111,15 @@ class RotatingWind(BetaWind):
     def read(self) -> "Model":
         from mcwind_jax.model.mesh import Rectilinear
         from mcwind_jax.model.model import Model
-        from mcwind_jax.model.velocity.analytic import Radial, Rotating
+        from mcwind_jax.model.velocity.analytic import Rotating
 
-        edges, theta = self._edges(), np.linspace(0, np.pi / 2, self.latitudes + 1)
+        edges, density, radial = self._smooth()
+        theta = np.linspace(0, np.pi / 2, self.latitudes + 1)
         mesh = Rectilinear("spherical", (edges, theta))
         shape = 1 + (self.contrast - 1) * np.sin(mesh.axes()[1]) ** self.flattening
         shape /= -np.diff(np.cos(theta)) @ shape
-        flow = Rotating(Radial.through(edges, self.speed(edges)), self.v_rotation * self.radius)
-        return Model(mesh, flow, np.outer(self._density(edges), shape), source="rotating_wind")
+        flow = Rotating(radial, self.v_rotation * self.radius)
+        return Model(mesh, flow, np.outer(density, shape), source="rotating_wind")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,9 +145,8 @@ class ClumpedWind(BetaWind):
     def read(self) -> "Model":
         from mcwind_jax.model.mesh import Rectilinear
         from mcwind_jax.model.model import Model
-        from mcwind_jax.model.velocity.analytic import Radial
 
-        edges = self._edges()
+        edges, density, flow = self._smooth()
         theta = np.linspace(0, np.pi, self.latitudes + 1)
         phi = np.linspace(0, 2 * np.pi, self.longitudes + 1)
         mesh = Rectilinear("spherical", (edges, theta, phi))
@@ -150,8 +158,7 @@ class ClumpedWind(BetaWind):
         formed = np.minimum((x - 1) / max(self.clump_start - 1, 1e-12), 1.0)[:, None]
         share = np.where(mean > 1e-100, self.clump_mass * formed, 0.0)
         contrast = 1 - share + share * clumps / np.maximum(mean, 1e-100)
-        flow = Radial.through(edges, self.speed(edges))
-        return Model(mesh, flow, self._density(edges)[:, None] * contrast, source="clumped_wind")
+        return Model(mesh, flow, density[:, None] * contrast, source="clumped_wind")
 
     def _clumps(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """[shells, directions]: the sum of the clumps, each a product of two Gaussians."""

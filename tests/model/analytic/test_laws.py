@@ -51,9 +51,9 @@ def test_the_beta_wind_follows_its_law_and_holds_its_mass(beta):
 
     x = np.geomspace(1.001, 20, 300)
     found = np.linalg.norm(model.velocities(1e12 * x[:, None] * unit_vectors(300, 0)), axis=1)
-    np.testing.assert_allclose(found, speed(x), rtol=0.005, atol=2e4)
+    np.testing.assert_allclose(found, speed(x), rtol=1e-3)
     crossing_time = 1e12 * quad(lambda x: 1 / speed(x), 1, 20, points=[1.01, 1.1, 2])[0]
-    assert model.summary()["mass"] == pytest.approx(1e20 * crossing_time, rel=5e-3)
+    assert model.summary()["mass"] == pytest.approx(1e20 * crossing_time, rel=2e-4)
     assert model.summary()["mass_loss_rate"] == pytest.approx(1e20, rel=0.02)
 
 
