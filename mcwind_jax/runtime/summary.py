@@ -6,8 +6,7 @@ import logging
 import math
 import platform
 from collections.abc import Mapping
-from functools import cache
-from importlib import metadata
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -40,9 +39,8 @@ def plain(value: Any) -> Any:
     return str(value if isinstance(value, Path) else getattr(value, "source", type(value).__name__))
 
 
-@cache
 def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")}
+    libraries = {name: import_module(name).__version__ for name in ("jax", "jaxlib", "numpy")}
     return {"mcwind_jax": mcwind_jax.__version__, "python": platform.python_version(), **libraries}
 
 
