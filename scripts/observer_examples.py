@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from mcwind_jax import Result
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels
-from mcwind_jax.results.result import Result
 
 SILICON_IV = 1393.76
 WINDOWS = [(1377, 1381), (1415, 1419)]
@@ -83,13 +83,13 @@ def main() -> None:
         options.runs,
         "clumped_wind",
         [(90, azimuth) for azimuth in AZIMUTHS],
-        f"packets={round(3e5 * options.scale)}",
+        f"packets={round(2e5 * options.scale)}",
         "spectrum.bins=84",
     )
     plot_trail(clumped, options.images / "clumped_wind.png")
     for name in ("rotating_wind.png", "clumped_wind.png"):
         with Image.open(options.images / name) as picture:
-            picture.convert("RGB").quantize(128).save(options.images / name, optimize=True)
+            picture.convert("RGB").save(options.images / name, optimize=True)
 
 
 if __name__ == "__main__":

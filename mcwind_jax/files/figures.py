@@ -119,7 +119,7 @@ def log_ticks(axis: "Axis", most: int = 7) -> None:
 
         ticks = [tick for tick in MaxNLocator(4).tick_values(low, high) if low <= tick <= high]
     ticks = ticks[:: -math.ceil(len(ticks) / most) or -1]
-    plain = low >= 1e-3 and high < 1e6
+    plain = low >= 1e-3 and high < 1e6 and high < 1e4 * low
     axis.set_ticks(ticks, [f"{tick:g}" if plain else scientific(tick) for tick in ticks])
     axis.set_ticks([], minor=True)
 

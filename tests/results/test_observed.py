@@ -160,6 +160,12 @@ def test_text_is_read_by_name_or_by_position(text, tmp_path):
     np.testing.assert_allclose([observed.flux, observed.error], [[2e-15, 3e-15], [1e-16, 1e-16]])
 
 
+def test_a_row_without_a_wavelength_is_not_dropped_in_silence(tmp_path, caplog):
+    (tmp_path / "s.csv").write_text("wavelength,flux\n4000,1\nnan,5\n4002,2\n")
+    assert read_observed(tmp_path / "s.csv").flux.tolist() == [1, 2]
+    assert "1 points have no positive wavelength" in caplog.text
+
+
 def test_gaps_are_masked_and_negative_noise_is_kept(tmp_path):
     rows = ["1", "0", "nan", "-999", "", "-0.5", "2"]
     text = "".join(f"{4000 + index},{flux}\n" for index, flux in enumerate(rows))

@@ -12,8 +12,12 @@ from astropy.io import fits
 from astropy.table import QTable
 from astropy.wcs import WCS
 
+from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.errors import InputError
-from mcwind_jax.plasma.modes import LTE
+from mcwind_jax.grid.settings import Direct
+from mcwind_jax.model.mesh import Shells
+from mcwind_jax.model.model import Model
+from mcwind_jax.plasma.modes import LTE, DiluteLTE, Nebular
 from mcwind_jax.results.result import Result
 from mcwind_jax.results.settings import Spectrum, Telescope
 from mcwind_jax.results.sweep import SweepJob, write_sweep
@@ -122,9 +126,6 @@ def test_the_comparison_holds_on_other_bins(supernova):
 
 
 def test_other_physics_is_not_compared_with_tardis(supernova):
-    from mcwind_jax.atomic.source import Atoms
-    from mcwind_jax.plasma.modes import DiluteLTE, Nebular
-
     run = supernova[0].snapshot
 
     def plasma(mode, atoms=run.atoms):
@@ -184,6 +185,36 @@ def test_a_run_with_no_light_writes_finite_files(cloud, tmp_path):
     table = QTable.read(tmp_path / "observer_0.ecsv")
     assert all(np.isfinite(table[name]).all() for name in table.colnames)
     assert len(QTable.read(tmp_path / "lines.ecsv")) == 0
+
+
+@pytest.mark.parametrize(("density", "bins"), [(0.0, 1), (1e-13, 7)])
+def test_one_packet_one_shell_and_few_bins_can_be_shown(supernova, tmp_path, density, bins):
+    run = supernova[0].snapshot
+    model = Model(
+        mesh=Shells(run.model.mesh.edges[:2]),
+        flow=run.model.flow,
+        density=density,
+        temperature=1e7,
+        mass_fractions={"H": 1.0},
+    )
+    state = LTE().start(model, run.atoms, run.photosphere)
+    sums = np.zeros((bins, 3))
+    sums[0] = 1
+    tiny = changed(
+        supernova[0],
+        model=model,
+        grid=Direct().build(model),
+        state=replace(state, level_density=state.levels(run.atoms)),
+        progress=None,
+        recording=recording(supernova[0], spectrum=Spectrum(bins=bins)),
+        tallies={"spectrum": sums, "endings": np.array([1, 0, 0, 0])},
+        packets=1,
+    )
+    with warnings.catch_warnings(action="error"):
+        tiny.write(tmp_path)
+    assert tiny.spectrum["luminosity_error"][0] == tiny.spectrum["luminosity"][0]
+    assert tiny.plasma["H_II"][0] == pytest.approx(1 if density else 0)
+    assert (tmp_path / "populations.png").exists() == (density > 0)
 
 
 def test_a_run_with_no_packets_yet_has_a_plasma_and_no_spectrum(supernova, tmp_path):

@@ -104,6 +104,10 @@ def clean(
         raise InputError(f"{path}: its arrays differ in shape ({shapes}). Save one 1D spectrum.")
     arrays = {role: np.ravel(array).astype(float) for role, array in raw.arrays.items()}
     placed = np.isfinite(arrays["wavelength"]) & (arrays["wavelength"] > 0)
+    if not placed.all():
+        logger.warning(
+            f"{path}: {(~placed).sum()} points have no positive wavelength, and are left out."
+        )
     arrays = {role: array[placed] for role, array in arrays.items()}
 
     def unit_of(role: str, given: str | None, default: str) -> str:
@@ -128,7 +132,8 @@ def clean(
     order = np.argsort(wavelength, kind="stable")
     logger.info(
         f"{path}: {len(order)} points, {gaps.sum()} masked; data from "
-        f"{wavelength[~gaps].min():.6g} to {wavelength[~gaps].max():.6g} Å; flux read as {stated}."
+        f"{wavelength[~gaps].min():.6g} to {wavelength[~gaps].max():.6g} Å; flux read as {stated}, "
+        f"{'without' if error is None else 'with'} errors."
     )
     return ObservedSpectrum(
         wavelength=wavelength[order],

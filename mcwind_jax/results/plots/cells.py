@@ -103,8 +103,8 @@ def plot_populations(run: "Snapshot", path: Path) -> None:
                 levels = values(run, int(ion), profile.cells).T[:_LOWEST_LEVELS]
                 for index, colour in enumerate(series_colours(_LOWEST_LEVELS)[: len(levels)]):
                     profile.draw(panel, levels[index], color=colour, label=f"Level {index + 1}")
-            _log_axis(column[0], "Population (cm⁻³)")
-            _log_axis(column[1], "Departure coefficient")
+            _log_axis(column[0], "Population (cm⁻³)" if ion == ions[0] else "")
+            _log_axis(column[1], "Departure coefficient" if ion == ions[0] else "")
             profile.finish(column, atoms.ion_names[ion].replace("_", " "))
         legend_beside(axes[0, -1])
 

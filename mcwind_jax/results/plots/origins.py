@@ -64,7 +64,9 @@ def _label_lines(axes: "Axes", lines: Columns, edges: np.ndarray, total: np.ndar
         return to_panel.transform(np.column_stack([wavelength, 0 * wavelength]))[:, 0]
 
     bins, taken = places(edges), [0.0, 1.0]
-    rows = zip(lines["ion"], lines["wavelength"], places(lines["wavelength"]), strict=True)
+    bright = lines["share"] > 0.01 * lines["share"].max(initial=0)
+    wavelengths = lines["wavelength"][bright]
+    rows = zip(lines["ion"][bright], wavelengths, places(wavelengths), strict=True)
     for ion, wavelength, place in rows:
         crowded = min(abs(place - other) for other in taken) < 0.025
         if crowded or not 0 < place < 1 or len(taken) - 2 == _LABELLED_LINES:
