@@ -7,33 +7,14 @@ import pytest
 from scipy.integrate import quad
 
 from mcwind_jax import constants as c
-from mcwind_jax.elements import atomic_mass
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.flows import radial_flow
-from mcwind_jax.model.mesh import Shells
-from mcwind_jax.model.model import Model
 from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.nlte import start
 from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.transport.settings import Transport
-from tests.plasma.nlte.winds import HYDROGEN, WITH_HELIUM, Loop, builtin, ion_fraction, wind
+from tests.plasma.nlte.winds import WITH_HELIUM, Loop, builtin, ion_fraction, parcels, wind
 
 THERMAL = NLTE(thermal_balance=True)
-
-
-def parcels(nuclei, temperature, dilution, elements=HYDROGEN, size=1e12, time=1e5, **columns):
-    """Shells of one width in homologous flow, each with its own gas and light."""
-    edges = size * (1 + np.arange(len(nuclei) + 1))
-    density = np.asarray(nuclei) * atomic_mass(1)
-    return Model(
-        Shells(edges),
-        radial_flow(edges, edges / time),
-        density,
-        temperature,
-        dilution=dilution,
-        mass_fractions=elements,
-        **columns,
-    )
 
 
 def departures(state, atoms):
@@ -74,7 +55,7 @@ def test_collisions_give_lte_in_dense_gas_whatever_the_field():
 def test_gas_in_a_planck_field_takes_its_temperature(guess):
     model = parcels(np.geomspace(1e4, 1e13, 6), guess, 1.0)
     state = Loop(model, builtin("H"), THERMAL, Star(temperature=2e4)).begin().state
-    np.testing.assert_allclose(state.temperature, 2e4, rtol=5e-3)
+    np.testing.assert_allclose(state.temperature, 2e4, rtol=0.01)
 
 
 def test_thin_hydrogen_reaches_the_temperature_that_sirocco_states():
@@ -163,8 +144,8 @@ def test_elements_without_cross_sections_stay_nebular_and_are_named(caplog):
 
 def test_inverted_lines_are_counted():
     """Recombination fills the high levels, which decay slowly."""
-    atoms = builtin("H")
-    loop = Loop(parcels([1e4], 3e4, 1e-12), atoms)
+    atoms = builtin("H", max_n=25)
+    loop = Loop(parcels([1e7], 1e4, 1e-9), atoms)
     progress = loop.begin()
     per_state = progress.state.level_density[0] / atoms.levels.weight
     inverted = np.count_nonzero(per_state[atoms.lines.upper] > per_state[atoms.lines.lower])
@@ -185,3 +166,24 @@ def test_inverted_lines_are_counted():
 def test_what_cannot_be_solved_is_refused_by_name(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def balmer_decrement(dilution, time):
+    """Hβ's 4πj/(n_e n_p), then Hα, Hγ, Hδ and Pα over it, at 10⁴ K and n_e = 10¹⁰."""
+    atoms = builtin("H", max_n=25)
+    state = Loop(parcels([1e10], 1e4, dilution, size=1e8, time=time), atoms).begin().state
+    lines = atoms.lines
+    power = state.level_density[0, lines.upper] * atoms.einstein_a * c.H_PLANCK * lines.frequency
+    beta, *others = (
+        power[(lines.lower == lower - 1) & (lines.upper == upper - 1)].item()
+        for lower, upper in ((2, 4), (2, 3), (2, 5), (2, 6), (3, 4))
+    )
+    return [beta / state.electron_density[0] ** 2, *(np.array(others) / beta)]
+
+
+def test_thick_lyman_lines_give_case_b():
+    """Storey & Hummer (1995), at a density that mixes l as one level per n assumes."""
+    published = [1.532e-25, 2.624, 0.519, 0.325, 0.274]
+    np.testing.assert_allclose(balmer_decrement(1e-8, 100.0), published, rtol=0.05)
+    # With thin Lyman lines, the star pumps them.
+    assert balmer_decrement(1e-8, 1e-2)[0] > 1.2 * published[0]

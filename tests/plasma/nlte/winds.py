@@ -107,11 +107,18 @@ def ion_fraction(state, atoms, name):
     return state.ion_density[:, ion] / state.ion_density[:, element].sum(axis=1)
 
 
-def ionising_photons(star):
-    """Per second, from Planck's law."""
+def stromgren_radius(star, case_b, density=100.0):
+    """From Planck's law and the recombination coefficient to the excited levels."""
     thermal = K_BOLTZMANN * star.temperature
     above = quad(lambda x: x**2 / np.expm1(x), 13.598 * ELECTRON_VOLT / thermal, 200)[0]
-    return star.luminosity * 15 / np.pi**4 * above / thermal
+    photons = star.luminosity * 15 / np.pi**4 * above / thermal
+    return np.cbrt(3 * photons / (4 * np.pi * density**2 * case_b))
+
+
+def ionised_radius(loop, progress):
+    """Of a fully ionised sphere with as many recombinations."""
+    ionised = ion_fraction(progress.state, loop.atoms, "H_II")
+    return np.cbrt(ionised**2 @ np.diff(loop.model.mesh.edges**3))
 
 
 def cloud(radius, shells=30, density=100.0, temperature=1e4, speed=1e6):
@@ -120,4 +127,19 @@ def cloud(radius, shells=30, density=100.0, temperature=1e4, speed=1e6):
     flow = radial_flow(edges, speed * edges / radius)
     return Model(
         Shells(edges), flow, density * atomic_mass(1), temperature, mass_fractions=HYDROGEN
+    )
+
+
+def parcels(nuclei, temperature, dilution, elements=HYDROGEN, size=1e12, time=1e5, **columns):
+    """Shells of one width in homologous flow, each with its own gas and light."""
+    edges = size * (1 + np.arange(len(nuclei) + 1))
+    density = np.asarray(nuclei) * atomic_mass(1)
+    return Model(
+        Shells(edges),
+        radial_flow(edges, edges / time),
+        density,
+        temperature,
+        dilution=dilution,
+        mass_fractions=elements,
+        **columns,
     )
