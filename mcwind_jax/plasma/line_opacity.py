@@ -70,12 +70,12 @@ def line_opacity(
     if isinstance(populations, BoltzmannLevels):
         filled = (populations.full + populations.diluted) > 0
         absorbs = filled[lines.lower]
-        if absorbs.any() and not populations.energy[filled].any() and not filled[lines.upper].any():
+        only_ground = not populations.energy[filled].any() and not filled[lines.upper].any()
+        if only_ground and absorbs.any() and cells * count > LARGEST_TABLE // 64:
             ions = np.unique(atoms.line_ion[absorbs])
             column = np.where(absorbs, np.searchsorted(ions, atoms.line_ion), 0).astype(np.int32)
             per_state = (populations.scale[:, ions] * filling[:, None]).astype(np.float32)
-            if cells * count > LARGEST_TABLE // 64:
-                return GroundLines(per_state, column, lines.strength * absorbs)
+            return GroundLines(per_state, column, lines.strength * absorbs)
     computed = ComputedLines(populations, filling, lines.lower, lines.upper, lines.strength)
     if cells * count > LARGEST_TABLE:
         return computed

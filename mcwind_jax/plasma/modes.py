@@ -255,7 +255,7 @@ class GroundState(Plasma):
         """The given fractions [cells, ions], and which ions have one."""
         names = atoms.ion_names
         typed = {ion_name(*parse_ion(name)): share for name, share in self.ions.items()}
-        given = {**model.ion_fractions, **typed}
+        given: dict[str, np.ndarray | float] = {**model.ion_fractions, **typed}
         if not given:
             raise InputError(
                 "plasma=ground_state has no ion fractions. Give them as plasma.ions={C_IV:0.01}, "

@@ -11,6 +11,7 @@ from scipy import constants, integrate, special
 
 from mcwind_jax.atomic.assembly import assemble
 from mcwind_jax.atomic.ion import ground_only
+from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.constants import C_LIGHT, ELECTRON_VOLT, H_PLANCK, K_BOLTZMANN
 from mcwind_jax.plasma import line_opacity
 from mcwind_jax.plasma.gas import build_gas
@@ -321,6 +322,15 @@ def test_scatter_mode_leaves_only_continua_to_the_chain():
     expected = book.absorption(1.5e15) @ book.outcomes()
     counts = exit_counts(emission, lines < 0)
     assert excess_chi(counts, counts.sum() * expected / expected.sum()) < 4
+
+
+def test_an_ion_without_cross_sections_keeps_its_doublet_apart():
+    atoms = Atoms(max_n=2).load(["H", "C"])
+    model = shells(1e-14, 4e4, fractions={"H": 0.9, "C": 0.1})
+    transport = replace(LINES_ONLY, bound_free=True)
+    gas = build_gas(start(Nebular(), model, atoms), model, atoms, transport)
+    blue = np.abs(atoms.line_wavelength - 1548.2).argmin()
+    assert (reprocess(gas, np.full(100, blue))[0].line == blue).all()
 
 
 def test_lines_that_cannot_branch_need_no_macro_atom():

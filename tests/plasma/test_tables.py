@@ -1,5 +1,6 @@
 """The numerical parts of the gas: alias tables, the chain's solver, and line opacity."""
 
+import itertools
 from dataclasses import replace
 
 import jax
@@ -12,8 +13,10 @@ from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.plasma import line_opacity
 from mcwind_jax.plasma.gas import build_gas
 from mcwind_jax.plasma.modes import GroundState, Nebular
+from mcwind_jax.plasma.reprocessing import building
 from mcwind_jax.plasma.reprocessing.alias import AliasTable
 from mcwind_jax.plasma.reprocessing.markov import visits
+from mcwind_jax.transport.settings import Transport
 from tests.plasma.helpers import EVERYTHING, LINES_ONLY, shells, start, toy_atoms
 
 WEIGHT = st.sampled_from([0.0, 1.0, 1.0, 1e-20]) | st.floats(1e-6, 1e6)
@@ -86,3 +89,25 @@ def test_shapes_and_threads_do_not_depend_on_the_numbers():
     (cold, cold_tree), (hot, hot_tree) = leaves(100.0, 1), leaves(1e5, 1)
     assert cold_tree == hot_tree and list(map(np.shape, cold)) == list(map(np.shape, hot))
     assert all(map(np.array_equal, hot, leaves(1e5, 3)[0]))
+
+
+@pytest.mark.parametrize("room", [1e9, 0], ids=["solved", "walked"])
+@pytest.mark.parametrize("max_n", [1, 2])
+def test_every_mix_of_switches_builds(monkeypatch, max_n, room):
+    monkeypatch.setattr(building, "SOLVED_BYTES", room)
+    atoms = Atoms(max_n=max_n).load(["H", "He"] if max_n == 1 else ["H", "C"])
+    model = shells([1e-13, 0], 2e4, fractions=dict.fromkeys(atoms.elements, 0.5))
+    state = start(Nebular(), model, atoms)
+    for mode in ("scatter", "downbranch", "macroatom"):
+        for lines, bound_free, free_free, collisions in itertools.product([False, True], repeat=4):
+            transport = Transport(
+                line_mode=mode,
+                lines=lines,
+                bound_free=bound_free,
+                free_free=free_free,
+                collisions=collisions,
+            )
+            gas = build_gas(state, model, atoms, transport, (1e15, 3e15))
+            assert (gas.continuum is not None) == (bound_free or free_free)
+            assert (gas.reprocessor is None) == (gas.lines is None and gas.continuum is None)
+            assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gas))

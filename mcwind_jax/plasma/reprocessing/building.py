@@ -10,7 +10,7 @@ from mcwind_jax.plasma.arrays import chunks, kernel_table, with_vacuum
 from mcwind_jax.plasma.conditions import Conditions
 from mcwind_jax.plasma.continua import Continua
 from mcwind_jax.plasma.escape import cell_gradients
-from mcwind_jax.plasma.ionisation import element_of_ion, filling_factor
+from mcwind_jax.plasma.ionisation import filling_factor
 from mcwind_jax.plasma.rates import intensity_per_photon, planck_occupation
 from mcwind_jax.plasma.reprocessing.channels import (
     Channels,
@@ -43,25 +43,28 @@ def build_channels(
     gas: Conditions,
     continua: Continua | None,
 ) -> Channels:
-    levels, energy = atoms.levels, atoms.levels.energy
-    photoionisation = None
+    below, photoionisation = np.zeros(len(atoms.ions.charge)), None
+    for ion in np.flatnonzero(_ionises(atoms, continua)):
+        below[ion + 1] = below[ion] + atoms.ions.ionisation_energy[ion]
     if continua is not None and len(continua.level):
-        below = np.zeros(len(atoms.ions.charge))
-        for ion in np.flatnonzero(np.diff(atoms.ions.atomic_number) == 0):
-            below[ion + 1] = below[ion] + atoms.ions.ionisation_energy[ion]
-        energy = energy + below[levels.ion]
         photoionisation = _net_photoionisation(state, gas, continua)
     has_lines = transport.lines and len(atoms.lines.lower) > 0
     # Collisions act inside the macro-atom, which scatter and downbranch reach only by continua.
     collides = transport.collisions and (transport.line_mode == "macroatom" or continua is not None)
     return Channels(
         gas,
-        energy,
+        atoms.levels.energy + below[atoms.levels.ion],
         _line_channels(state, model, atoms) if has_lines else None,
         atomic_tables(atoms).collisions if collides else None,
         continua,
         photoionisation,
     )
+
+
+def _ionises(atoms: AtomicData, continua: Continua | None) -> np.ndarray:
+    """For each ion, whether a jump leads to the next."""
+    levels = np.zeros(0, int) if continua is None else continua.level
+    return np.bincount(atoms.levels.ion[levels], minlength=len(atoms.ions.charge)) > 0
 
 
 def _line_channels(state: PlasmaState, model: Model, atoms: AtomicData) -> LineChannels:
@@ -133,7 +136,7 @@ def build_macro_atom(
     spectra = None if continua is None else EmissionSpectra.of(continua, gas.temperature)
     jumps = line_mode == "macroatom" or continua is not None
     wanted = Range(*focus, spectra) if focus is not None and jumps else None
-    block = element_of_ion(atoms.ions)[ion] if channels.edge_count else ion
+    block = np.cumsum(np.append(False, ~_ionises(atoms, continua)))[ion]
     solver = ChainSolver(channels, block, jumps)
     room = int(SOLVED_BYTES // solver.bytes_per_cell(wanted is not None))
     cells, slot = _cells_to_solve(model, state, room)

@@ -17,7 +17,12 @@ from mcwind_jax.plasma.arrays import Numbers, namespace, pick
 from mcwind_jax.plasma.conditions import Conditions
 from mcwind_jax.plasma.continua import Continua
 from mcwind_jax.plasma.escape import escape_probability
-from mcwind_jax.plasma.rates import CollisionRates, LineRates, planck_occupation
+from mcwind_jax.plasma.rates import (
+    CollisionRates,
+    LineRates,
+    intensity_per_photon,
+    planck_occupation,
+)
 from mcwind_jax.transport.pytree import pytree
 
 # In the dark, a metastable level still passes its energy on in the end.
@@ -50,8 +55,7 @@ class MeasuredField:
     column: Numbers  # [lines]
 
     def occupation(self, cell: Numbers, line: Numbers, frequency: Numbers) -> Numbers:
-        per_photon = 2 * H_PLANCK / C_LIGHT**2 * frequency**3
-        return pick(self.intensity, cell, pick(self.column, line)) / per_photon
+        return pick(self.intensity, cell, pick(self.column, line)) / intensity_per_photon(frequency)
 
 
 @pytree
@@ -67,7 +71,7 @@ class Channels:
     """A process that is off is None. Cells broadcast against the index of a transition."""
 
     gas: Conditions
-    # Above the neutral atom's ground level if jumps can change the ion, else above the ion's own.
+    # Above the lowest ground level that jumps can reach: with bound-free, the neutral atom's.
     energy: Numbers
     lines: LineChannels | None
     collisions: CollisionRates | None

@@ -30,7 +30,7 @@ class Range:
 
 
 class ChainSolver:
-    """`block` numbers each level's ion or element: only heat leads from one block to another.
+    """`block` groups the levels that jumps join: only heat leads from one block to another.
 
     Without `jumps`, only the last stage of the draw is prepared.
     """
