@@ -76,24 +76,3 @@ hydra:
   job:
     name: mcwind_jax
     chdir: false
-  help:
-    template: |
-      Monte Carlo spectra of stellar winds and supernova ejecta.
-
-        python -m mcwind_jax +experiment=tardis_compare
-        python -m mcwind_jax model=file model.path=wind.csv packets=0
-        python -m mcwind_jax model=file model.path=wind.csv star.temperature=40000 packets=1e7
-        python -m mcwind_jax -m +experiment=tardis_compare transport.line_mode=scatter,macroatom
-        mpiexec -n 2 python -m mcwind_jax +experiment=double_clump output.dir=outputs/clump
-        python -m mcwind_jax restart=outputs/clump packets=1e8
-
-      A bare number is cgs, except wavelengths (Angstrom, vacuum) and angles (degrees).
-      A quantity also takes a unit: 13day, "19 Rsun", 2250km/s. A count may be written 1e6.
-      packets=0 only reads, checks and plots the model. docs/configuration.md explains every key.
-
-      Choose with group=option, or +experiment=option:
-
-      $APP_CONFIG_GROUPS
-      Set with key=value, as in spectrum.bins=500. With the choices given so far, the keys are:
-
-      $CONFIG

@@ -14,6 +14,7 @@ from mcwind_jax.runtime.signals import stop_signals
 
 logger = logging.getLogger(__name__)
 
+_HELP_FLAGS = ("-h", "--help")
 _SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 
 
@@ -43,7 +44,7 @@ def _run(arguments: list[str]) -> None:
     rest = [word for word in arguments if word not in _SWEEP_FLAGS]
     is_sweep = len(rest) < len(arguments)
     rest = [part for word in rest for part in for_hydra(word)]
-    if not is_sweep:
+    if not is_sweep or set(rest) & set(_HELP_FLAGS):
         _call_hydra(single_run, rest)
         return
     folder_keys = ("output.dir=", "hydra.sweep.dir=")
@@ -73,6 +74,7 @@ def _call_hydra(task: Callable[[Any], None], arguments: list[str]) -> None:
     from omegaconf.errors import OmegaConfBaseException
     from yaml import YAMLError
 
+    from mcwind_jax.cli.help import help_text
     from mcwind_jax.cli.schema import CONF
 
     # Hydra then raises its errors instead of printing them.
@@ -93,6 +95,9 @@ def _call_hydra(task: Callable[[Any], None], arguments: list[str]) -> None:
             errors.append(error)
 
     try:
+        if len(flags) == 1 and flags[0] in _HELP_FLAGS:
+            logger.info(help_text(overrides))
+            return
         hydra.main(str(CONF), "config", version_base="1.3")(holding_errors)()
         if errors:
             raise errors[0]
