@@ -11,6 +11,7 @@ from mcwind_jax.grid.settings import Direct, GridSettings
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.source import ModelSource
 from mcwind_jax.model.star import Star
+from mcwind_jax.plasma.focus_importance import favour_feeding
 from mcwind_jax.plasma.gas import build_gas
 from mcwind_jax.plasma.iteration import Iteration, Progress
 from mcwind_jax.plasma.modes import LTE, Plasma
@@ -27,7 +28,7 @@ from mcwind_jax.store.snapshot import Plan, Snapshot
 from mcwind_jax.transport.detectors import Detectors
 from mcwind_jax.transport.problem import Problem, focus_range, make_problem
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import Importance, favour, make_source
+from mcwind_jax.transport.source import make_source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,54 +143,40 @@ def _solve(run: Snapshot, job: Job) -> Result:
     """From any point of a run, new or stored, to its end or to the job's."""
     iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
     while run.iterating and not job.stopped_by:
-        if run.backlog.count:
-            with job.clock.timing("setup"):
-                problem = _iteration_problem(run, iteration, job.threads)
-            run = run_pass(run, problem, job)
-            del problem
+        run = _transported(run, iteration, job)
         if not job.stopped_by:
-            with job.clock.timing("plasma"):
-                run = _updated(run, iteration, job)
-    if run.backlog.count and not job.stopped_by:
-        with job.clock.timing("setup"):
-            problem = _spectrum_problem(run, job.threads)
-        run = run_pass(run, problem, job)
+            run = _updated(run, iteration, job)
+    if not job.stopped_by:
+        run = _transported(run, iteration, job)
     return job.finish(run, lambda: _plasma_report(run, iteration))
 
 
-def _iteration_problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
-    usual = run.recording.detectors(run.model, run.atoms, run.transport)
-    detectors = Detectors(iteration.bins(usual.bins), estimators=iteration.estimators(run.progress))
-    return _problem(
-        run, threads, detectors, iteration.importance(run.progress), run.progress.done + 1
-    )
+def _transported(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
+    if run.backlog.count == 0:
+        return run
+    with job.clock.timing("setup"):
+        problem = _problem(run, iteration, job.threads)
+    return run_pass(run, problem, job)
 
 
-def _spectrum_problem(run: Snapshot, threads: int) -> Problem:
+def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
+    """What the kernel needs for the present pass: an iteration, or the last one."""
+    star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
-    if not run.recording.spectrum.focus:
-        return _problem(run, threads, detectors)
-    focus = focus_range(run.grid.geometry(run.model, run.photosphere.radius), detectors.bins)
-    return _problem(run, threads, detectors, favour(*focus), focus=focus)
-
-
-def _problem(
-    run: Snapshot,
-    threads: int,
-    detectors: Detectors,
-    importance: Importance | None = None,
-    iteration_number: int = 0,
-    focus: tuple[float, float] | None = None,
-) -> Problem:
-    star = run.photosphere
-    geometry = run.grid.geometry(run.model, star.radius)
+    focused = run.recording.spectrum.focus and not run.iterating
+    focus = focus_range(geometry, detectors.bins) if focused else None
     gas = build_gas(run.state, run.model, run.atoms, run.transport, focus, threads)
+    if run.iterating:
+        estimators = iteration.estimators(run.progress)
+        detectors = Detectors(iteration.bins(detectors.bins), estimators=estimators)
+        importance, number = iteration.importance(run.progress), run.progress.done + 1
+    else:
+        importance = favour_feeding(gas, run.model, run.grid.volumes, *focus) if focus else None
+        number = 0
     source = make_source(
         *star.spectrum(), star.radius, star.limb_darkening, star.comoving, importance
     )
-    return make_problem(
-        geometry, gas, source, detectors, run.transport, run.plan.seed, iteration_number
-    )
+    return make_problem(geometry, gas, source, detectors, run.transport, run.plan.seed, number)
 
 
 def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
@@ -197,7 +184,8 @@ def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
         lambda: (stages.rounded(run.tallies), run.source_luminosity)
     )
     packets = run.plan.iteration_packets
-    progress = iteration.update(run.progress, tallies, luminosity / packets, packets, job.share)
+    with job.clock.timing("plasma"):
+        progress = iteration.update(run.progress, tallies, luminosity / packets, packets, job.share)
     return stages.next_pass(run, progress)
 
 
