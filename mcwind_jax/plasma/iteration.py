@@ -95,7 +95,7 @@ class Iteration:
         starved = new.starved & (self._mass > 0)
         well_fed = self._mass[starved].sum() <= _MOST_STARVED_MASS * self._mass.sum()
         settled = progress.settled + 1 if moved <= WITHIN_NOISE and well_fed else 0
-        record = self._changes(new.state, progress.state) | {
+        record: dict[str, Any] = self._changes(new.state, progress.state) | {
             "change_over_noise": moved,
             "star_temperature": progress.photosphere.temperature,
             "escaped_luminosity": tallies["budget"][1] * packet_luminosity,

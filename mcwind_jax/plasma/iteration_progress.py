@@ -47,7 +47,8 @@ class Progress:
 class Scheme(Protocol):
     """A way to a new plasma from the tallies of one pass."""
 
-    stops_when_converged: bool
+    @property
+    def stops_when_converged(self) -> bool: ...
 
     def defaults(self) -> tuple[int, int]:
         """The most iterations, and the packets in each."""

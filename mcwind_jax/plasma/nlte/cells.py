@@ -79,7 +79,7 @@ def _mean_chords(model: Model, volumes: np.ndarray) -> np.ndarray:
         if mesh.coordinates == "spherical":
             scales = [1.0, np.linalg.norm(centres, axis=1), from_axis]
             steps = [step * scale for step, scale in zip(steps, scales, strict=False)]
-        return 2 / sum(1 / np.maximum(step, 1e-300) for step in steps)
+        return 2 / (1 / np.maximum(steps, 1e-300)).sum(axis=0)
     if mesh.dimension == 3:
         return 2 / 3 * np.cbrt(volumes)
     rings = volumes / (1 + mesh.mirrored)

@@ -1,7 +1,10 @@
 """The settings of plasma=nlte."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.elements import SYMBOLS, atomic_number
@@ -12,6 +15,8 @@ from mcwind_jax.parameters import parameter
 from mcwind_jax.plasma.modes import Nebular, Plasma, starting_field
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.storable import storable
+
+logger = logging.getLogger(__name__)
 
 
 @storable("nlte")
@@ -79,4 +84,10 @@ class NLTE(Plasma):
         earlier = state_from_run(self.start_from, model, atoms)
         if self.thermal_balance:
             return earlier
-        return replace(earlier, temperature=starting_field(model, photosphere).temperature)
+        temperature = starting_field(model, photosphere).temperature
+        if not np.allclose(temperature, earlier.temperature):
+            logger.warning(
+                f"{self.start_from} has other temperatures; this run takes the model's. "
+                "Set plasma.thermal_balance=true to start from those too."
+            )
+        return replace(earlier, temperature=temperature)

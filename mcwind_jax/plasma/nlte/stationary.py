@@ -25,7 +25,7 @@ def stationary(rates: Array) -> Array:
     index = jnp.arange(count)
     rates += jnp.where(index == 0, _LEAST_DECAY, 0.0)[None, :, None]
     rates += jnp.where(index == 0, _LEAST_EXCITATION, 0.0)[:, None, None]
-    stages = []
+    stages: list[Array] = []
     while (size := len(rates)) > 1:
         remaining = 1 if size <= _SMALL else size * 2 // 3
         rates, feeding = jax.lax.scan(_eliminate, rates, index[remaining:size], reverse=True)

@@ -1,0 +1,225 @@
+"""NLTE winds against Sirocco, against closed forms, and against themselves in other settings."""
+
+import json
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mcwind_jax.model.analytic.winds import BetaWind, ClumpedWind
+from mcwind_jax.model.flows import radial_flow
+from mcwind_jax.model.star import Star
+from mcwind_jax.plasma.nlte import equations, solver
+from mcwind_jax.plasma.nlte.settings import NLTE
+from mcwind_jax.results.result import Result
+from tests.plasma.nlte.winds import (
+    WITH_HELIUM,
+    Loop,
+    builtin,
+    cloud,
+    ion_fraction,
+    ionised_radius,
+    stromgren_radius,
+    wind,
+    wind_speed,
+)
+from tests.runs import run, summary
+
+pytestmark = pytest.mark.validation
+
+# Sirocco transforms exactly and scatters off electrons as a dipole.
+AS_SIROCCO = ["transport.relativity=full", "transport.polarisation=true"]
+# Its rates lack stimulated recombination, which counts where the dilution is over 0.13.
+BRIGHT = slice(0, 4)
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def halpha_run(folder, case, *keys):
+    model = ["model=file", f"model.path={case / 'model.csv'}"]
+    quiet = ["output.plots=false", "threads=1", f"output.dir={folder}"]
+    run("+experiment=o_star_halpha", *model, *keys, *quiet)
+    return Result.load(folder).snapshot
+
+
+def misfits(state, case):
+    """Our values over Sirocco's, less 1; and the same after allowing twice its own noise."""
+    theirs, errors = table(case / "cells.csv"), table(case / "cells_error.csv")
+    nuclei = state.ion_density.sum(axis=1)
+    ours = {name: getattr(state, name) for name in ("t_rad", "dilution", "temperature")}
+    ours["H_I"] = state.ion_density[:, 0] / nuclei
+    ours |= {f"H_I_n{n}": state.level_density[:, n - 1] / nuclei for n in (1, 2, 3)}
+    beyond_noise = {}
+    for name, values in ours.items():
+        misfit = values / theirs[name] - 1
+        print(f"{case.name} {name}: {misfit.min():+.1%} to {misfit.max():+.1%}")
+        beyond_noise[name] = np.abs(misfit) - 2 * errors[name] / theirs[name]
+    return beyond_noise
+
+
+@pytest.mark.parametrize("name", ["wind_h", "wind_h_thermal"])
+def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
+    case = shared / "reference/sirocco" / name
+    thermal = f"plasma.thermal_balance={'thermal' in name}"
+    snapshot = halpha_run(tmp_path, case, thermal, "packets=3e6", *AS_SIROCCO)
+    theirs, ours = json.loads((case / "case.json").read_text()), summary(tmp_path)
+    width = ours["telescope"][0]["equivalent_widths"][0]
+    escaped = np.mean(ours["iterations"]["history"]["escaped_luminosity"][1:])
+    escaped /= snapshot.photosphere.luminosity
+    print(f"{name}: {snapshot.progress.done} iterations, {escaped:.4f} escapes, Hα {width}")
+    misfit = misfits(snapshot.state, case)
+
+    assert snapshot.progress.converged
+    assert escaped == pytest.approx(theirs["escaped_fraction"], rel=0.005)
+    assert -width["width"] == pytest.approx(theirs["halpha_equivalent_width"], rel=0.15)
+    for quantity, tolerance in {"t_rad": 0.005, "dilution": 0.01, "temperature": 0.05}.items():
+        assert misfit[quantity].max() < tolerance, quantity
+    assert misfit["H_I_n1"].max() < 0.1 and misfit["H_I_n3"].max() < 0.35
+    assert misfit["H_I"][BRIGHT.stop :].max() < 0.1 and misfit["H_I"][BRIGHT].max() < 0.2
+    # Far out, Sirocco's |(n·∇)v| in place of n·∇v·n weakens the star's pumping of Lyman α.
+    assert np.sqrt(np.mean(misfit["H_I_n2"] ** 2)) < 0.15 and misfit["H_I_n2"].max() < 0.3
+
+
+def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shared, monkeypatch):
+    field_in = equations.field_in
+
+    def unstimulated(setting, trial):
+        field = field_in(setting, trial)
+        return replace(field, stimulated=0 * field.stimulated)
+
+    monkeypatch.setattr(equations, "field_in", unstimulated)
+    # A new function, so that it is traced anew and the true solver stays cached.
+    patched = solver.jax.jit(lambda *arguments: solver._solve(*arguments))
+    monkeypatch.setattr(solver, "_jitted", lambda platform: patched)
+    star = Star(temperature=40000, limb_darkening=0.6)
+    state = Loop(wind(), builtin("H"), star=star).run(100_000).state
+    misfit = misfits(state, shared / "reference/sirocco/wind_h")
+    assert misfit["H_I"].max() < 0.03
+    assert max(misfit[level][:10].max() for level in ("H_I_n2", "H_I_n3")) < 0.06
+
+
+def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):
+    """Also: a converged state starts another run, which needs no iteration of its own."""
+    case, coarse = shared / "reference/sirocco/wind_h", "spectrum.bins=10"
+    first = halpha_run(tmp_path / "state", case, "iteration_packets=1e5", "packets=1e3", coarse)
+    light, variance, seconds = {}, {}, {}
+    for focus, packets in ((True, 1e6), (False, 4e6)):
+        folder = tmp_path / str(focus)
+        keys = [f"plasma.start_from={tmp_path / 'state'}", "iterations=0", coarse]
+        snapshot = halpha_run(folder, case, *keys, f"spectrum.focus={focus}", f"packets={packets}")
+        np.testing.assert_array_equal(snapshot.state.level_density, first.state.level_density)
+        sums = snapshot.tallies["spectrum"]
+        light[focus], variance[focus] = sums[:, 0] / packets, sums[:, 1] / packets**2
+        seconds[focus] = summary(folder)["seconds"]["transport_cpu"] / packets
+        variance[focus, "each"] = variance[focus] * packets
+    gain = variance[False, "each"] / variance[True, "each"]
+    print(f"variance per packet {gain.round()} times lower, CPU seconds per packet {seconds}")
+    assert np.mean((light[True] - light[False]) ** 2 / (variance[True] + variance[False])) < 2.5
+    # A focused packet takes up to 1.5 times as long.
+    assert gain.min() > 30
+
+
+def test_the_stromgren_radius_is_that_of_case_b():
+    """Storey & Hummer's α_B; thirty levels hold nearly all of it."""
+    star = Star(temperature=40000, radius=7e11)
+    radius = stromgren_radius(star.resolve(cloud(1e19)), 2.585e-13)
+    loop = Loop(cloud(1.4 * radius, speed=0.0), builtin("H", max_n=30), star=star)
+    progress = loop.run(50_000)
+    print(f"Strömgren: {ionised_radius(loop, progress) / radius:.4f} in {progress.done} iterations")
+    assert progress.converged
+    assert ionised_radius(loop, progress) == pytest.approx(radius, rel=0.03)
+
+
+@pytest.mark.parametrize("mass_loss", [1e-8, 1.4e-4])
+def test_one_wind_from_any_start_on_any_shells(mass_loss):
+    radii, found = None, []
+    for seed, (shells, start) in enumerate([(30, 3000), (30, 1e5), (300, 3000), (300, 1e5)]):
+        source = BetaWind(
+            shells=shells,
+            mass_loss_rate=f"{mass_loss} Msun/yr",
+            v_base="100 km/s",
+            abundances={"H": 1},
+            temperature=start,
+        )
+        model = source.complete(source.read())
+        loop = Loop(model, builtin("H"), NLTE(thermal_balance=True), seed=seed)
+        progress = loop.run(50_000)
+        assert progress.converged and progress.history["temperature_change"][-2:].max() < 0.03
+        radii = model.radii() if radii is None else radii
+        columns = (progress.state.temperature, ion_fraction(progress.state, loop.atoms, "H_I"))
+        found.append([np.exp(np.interp(radii, model.radii(), np.log(c))) for c in columns])
+    temperature, neutral = np.abs(found / np.mean(found, axis=0) - 1).max(axis=(0, 2))
+    print(f"{mass_loss:g}: T within {temperature:.1%}, H I within {neutral:.1%}")
+    assert temperature < 0.05 and neutral < 0.12
+
+
+def solved_from_one_pass(model, plasma, packets):
+    loop = Loop(model, builtin("H"), plasma)
+    return loop.run(packets, most=2).state.level_density[:, :4]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_binned_light_gives_the_populations_of_the_direct_estimator(direction):
+    """In an inflow, light meets a line from the red, and the default leans on the resonances."""
+    model = wind()
+    edges = model.mesh.edges
+    model = replace(model, flow=radial_flow(edges, direction * wind_speed(edges)))
+    direct = solved_from_one_pass(model, NLTE(line_estimator="direct"), 600_000)
+    choices = {"auto": NLTE()}
+    if direction > 0:
+        choices["32 bins"] = NLTE(field_bins=32, line_estimator="binned")
+    for name, plasma in choices.items():
+        ratio = solved_from_one_pass(model, plasma, 200_000) / direct
+        # Means over ten shells, since the direct estimator is noisy.
+        bias = np.abs(ratio.reshape(3, 10, 4).mean(axis=1) - 1).max(axis=0)
+        print(f"direction {direction}, {name}: n = 1 to 4 differ by {bias.round(3)}")
+        assert bias.max() < 0.08
+
+
+def test_computed_own_light_is_what_the_packets_find_in_a_thick_helium_continuum():
+    atoms = builtin("H", "He")
+    loop = Loop(wind(elements=WITH_HELIUM), atoms)
+    progress = loop.run(100_000)
+    assert progress.converged and ion_fraction(progress.state, atoms, "He_II")[-1] > 0.5
+    tallies, luminosity = loop.measure(progress, 1_000_000)
+    edges = np.asarray(loop.iteration.estimators(progress).field_edges)
+    beyond = edges[:-1] >= 1.3158e16 * (1 - 1e-4)
+    path, weighted = (tallies["field"][:-1, 1:-1][:, beyond, column] for column in (0, 1))
+    frequency = np.where(path > 0, weighted / np.where(path > 0, path, 1), edges[-1])
+    table_of = atoms.cross_sections
+    ground = atoms.ground_level[atoms.ion_names.index("He_II")]
+    edge = table_of.level.tolist().index(ground)
+    rows = slice(table_of.start[edge], table_of.start[edge + 1])
+    area = np.interp(frequency, table_of.frequency[rows], table_of.cross_section[rows])
+    measured = luminosity * (path * area / (6.62607e-27 * frequency)).sum(axis=1)
+    used = progress.state.radiation.photoionisation[:, edge] * loop.grid.volumes
+    bound = progress.state.level_density[:, ground]
+    ratio = (bound * measured).reshape(3, 10).sum(axis=1) / (bound * used).reshape(3, 10).sum(
+        axis=1
+    )
+    print(f"He II photoionisations, counted over computed, in thirds of the wind: {ratio}")
+    np.testing.assert_allclose(ratio, 1, atol=0.2)
+
+
+def test_a_smooth_wind_in_three_dimensions_is_the_spherical_one():
+    keys = {"shells": 16, "mass_loss_rate": "1e-5 Msun/yr", "v_base": "100 km/s"}
+    keys |= {"abundances": WITH_HELIUM, "temperature": 30000}
+    sources = (BetaWind(**keys), ClumpedWind(**keys, latitudes=6, longitudes=8, clump_mass=0))
+    atoms, star, found = builtin("H", "He", max_n=5), Star(temperature=50000), []
+    # The second has no more bins than a model of 32³ cells gets.
+    for source, plasma in zip(sources, (NLTE(), NLTE(field_bins=122)), strict=True):
+        loop = Loop(source.complete(source.read()), atoms, plasma, star)
+        started = time.process_time()
+        progress = loop.run(200_000)
+        print(f"{progress.done} iterations in {time.process_time() - started:.0f} CPU s")
+        assert progress.converged
+        levels = progress.state.level_density
+        columns = [levels[:, 0], levels[:, 1], levels[:, 2], progress.state.ion_density[:, 3]]
+        weights = loop.grid.volumes.reshape(16, -1)
+        found.append([np.average(c.reshape(16, -1), axis=1, weights=weights) for c in columns])
+    misfit = np.abs(np.divide(*found[::-1]) - 1).max(axis=1)
+    print(f"3D against 1D, in H n = 1 to 3 and He II: {misfit.round(3)}")
+    assert misfit[:3].max() < 0.06 and misfit[3] < 0.2
