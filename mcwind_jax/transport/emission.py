@@ -70,6 +70,15 @@ def emit(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packe
         doppler=None if photon.doppler is None else doppler,
         stokes=stokes,
     )
+    if problem.zones.order is not None:
+        gap = (
+            jnp.ones_like(frequency)
+            if problem.resonances is None
+            else problem.resonances.gap(emitted, 1.0)
+        )
+        emitted = replace(
+            emitted, zone=problem.zones.find(photon.position, once(gap > problem.zones.reach))
+        )
     real = leaves & ~ghost
     return replace(
         packets,

@@ -57,7 +57,8 @@ def fly(
     doppler = segment.doppler(distance)
     leaves = (distance >= to_edge) & ~stops & ~collides
     zone = photon.zone + jnp.where(leaves, jnp.where(inward, -1, 1), 0).astype(jnp.int32)
-    events = [(zone < 0, Status.HIT_STAR), (zone >= problem.zones.count, Status.ESCAPED)]
+    outside = problem.zones.is_outside(zone)
+    events = [(outside, Status.ESCAPED), (outside & inward, Status.HIT_STAR)]
     if has_continuum:
         threshold = jnp.where(collides & ~stops, lot * bound, jnp.inf)
         events += _collisions(problem, photon, cell, band, doppler, threshold)
@@ -69,7 +70,7 @@ def fly(
     moved = replace(
         photon,
         status=once(photon.status_where(*events)),
-        zone=jnp.clip(zone, 0, problem.zones.count - 1),
+        zone=jnp.where(outside, photon.zone, zone),
         cell=cell,
         slot=slot,
         doppler=None if photon.doppler is None else doppler,

@@ -1,11 +1,13 @@
 """Measures a velocity field, to find how long a segment a parabola can follow."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import jax
 import numpy as np
 
 from mcwind_jax.transport.flow import Flow, Homologous
+from mcwind_jax.transport.geometry import Geometry
 from mcwind_jax.transport.vector import Vector
 
 # The parabola's mean miss, as a share of the change in velocity along a segment.
@@ -13,9 +15,12 @@ _TOLERANCE = 0.002
 # Interpolation in 2D and 3D has kinks of its own at every cell, which are not worth following.
 _INTERPOLATED_TOLERANCE = 0.01
 
-_RAYS = 48
+_RAYS = 64
+# Enough to find a jet a few degrees wide.
+_POINTS_FOR_SPEED = 2**15
+# A segment spans at most this many cells of a table, in case the rays missed a feature.
+_CELLS_PER_STEP = 2.0
 _HALVINGS = 10
-_POINTS_PER_CALL = 2**14
 _QUARTERS = np.linspace(0.0, 1.0, 5)
 
 
@@ -23,19 +28,11 @@ def is_homologous(flow: Flow) -> bool:
     return isinstance(flow, Homologous) and bool(flow.time > 0)
 
 
-@jax.jit
-def _velocity(flow: Flow, points: jax.Array) -> jax.Array:
-    return flow.velocity(Vector.of(points)).stacked()
-
-
 def velocity_at(flow: Flow, points: np.ndarray) -> np.ndarray:
-    """On the host, for points [..., 3]; in pieces of one size, so that it compiles once."""
-    if isinstance(flow, Homologous):
-        return points / flow.time
-    flow, flat = jax.device_put(flow), points.reshape(-1, 3)
-    pieces = np.resize(flat, (-(-len(flat) // _POINTS_PER_CALL), _POINTS_PER_CALL, 3))
-    velocity = np.concatenate([_velocity(flow, piece) for piece in pieces])
-    return velocity[: len(flat)].reshape(points.shape)
+    """On the host, for points [..., 3]."""
+    velocity = flow.velocity(Vector.of(points.reshape(-1, 3)))
+    components = np.broadcast_arrays(velocity.x, velocity.y, velocity.z)
+    return np.stack(components, axis=-1).reshape(points.shape)
 
 
 def _directions(shape: tuple[int, ...], seed: int) -> np.ndarray:
@@ -51,7 +48,7 @@ def _parabola(x: np.ndarray, start: np.ndarray, middle: np.ndarray, end: np.ndar
 class FlowSurvey:
     """The radial velocity along some rays, at the edges and quarters of thin layers."""
 
-    flow: Flow
+    geometry: Geometry
     radius: np.ndarray
     radial: np.ndarray  # [radius, rays]
     fastest: float
@@ -59,19 +56,30 @@ class FlowSurvey:
     gradient: np.ndarray
 
     @staticmethod
-    def of(flow: Flow, edges: np.ndarray) -> "FlowSurvey":
+    def of(geometry: Geometry, edges: np.ndarray) -> "FlowSurvey":
+        flow = geometry.flow
         radius = np.interp(np.arange(4 * len(edges) - 3) / 4, np.arange(len(edges)), edges)
         rays = _directions((_RAYS,), seed=0)
         velocity = velocity_at(flow, radius[:, None, None] * rays)
         radial, speed = (velocity * rays).sum(axis=-1), np.linalg.norm(velocity, axis=-1)
         along = np.abs(np.diff(radial[::4], axis=0)).mean(axis=1) / np.diff(edges)
         across = speed[2::4].mean(axis=1) / radius[2::4]
-        return FlowSurvey(flow, radius, radial, float(speed.max()), (along + 2 * across) / 3)
+        fastest = speed.max()
+        if not is_homologous(flow) and not len(geometry.shell_edges):
+            spread = np.resize(edges, _POINTS_FOR_SPEED)[:, None] * _directions(
+                (_POINTS_FOR_SPEED,), 3
+            )
+            fastest = max(fastest, np.linalg.norm(velocity_at(flow, spread), axis=-1).max())
+        return FlowSurvey(geometry, radius, radial, float(fastest), (along + 2 * across) / 3)
+
+    @property
+    def is_table(self) -> bool:
+        """Of two or three dimensions, with its components as one more."""
+        return any(np.ndim(leaf) > 2 for leaf in jax.tree.leaves(self.geometry.flow))
 
     @property
     def tolerance(self) -> float:
-        tabulated = any(np.ndim(leaf) > 1 for leaf in jax.tree.leaves(self.flow))
-        return _INTERPOLATED_TOLERANCE if tabulated else _TOLERANCE
+        return _INTERPOLATED_TOLERANCE if self.is_table else _TOLERANCE
 
     def is_smooth(self, first_edge: int, last_edge: int) -> bool:
         """Whether one parabola follows a radial flight between two edges."""
@@ -86,7 +94,7 @@ class FlowSurvey:
     def steps(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per zone, the longest segment within the tolerance and the steepest gradient seen."""
         inner, outer = edges[:-1, None], edges[1:, None]
-        if is_homologous(self.flow):
+        if is_homologous(self.geometry.flow):
             return np.full(len(inner), np.inf), np.full(len(inner), self.gradient[0])
         shape = (len(inner), _RAYS)
         radius = inner + (outer - inner) * (np.arange(_RAYS) + 0.5) / _RAYS
@@ -98,11 +106,24 @@ class FlowSurvey:
         ladder = chord.max(axis=1) * 0.5 ** np.arange(_HALVINGS)[:, None]
         length = np.minimum(ladder[..., None], chord)
         points = start + direction * (_QUARTERS[:, None, None, None] * length)[..., None]
-        seen = (velocity_at(self.flow, points) * direction).sum(axis=-1)
+        seen = (velocity_at(self.geometry.flow, points) * direction).sum(axis=-1)
         fitted = _parabola(_QUARTERS[:, None, None, None], seen[0], seen[2], seen[4])
         miss = np.abs(seen - fitted).max(axis=0).sum(axis=-1)
         change = np.abs(np.diff(seen, axis=0))
         good = miss <= self.tolerance * change.sum(axis=(0, -1)) + 1e-10 * self.fastest
         good[-1] = True
         step = ladder[good.argmax(axis=0), np.arange(len(inner))]
+        if self.is_table:
+            step = np.minimum(step, _CELLS_PER_STEP * self._cell_depth(edges))
         return step, (4 * change / length).max(axis=(0, 1, 3))
+
+    def _cell_depth(self, edges: np.ndarray) -> np.ndarray:
+        """The typical radial extent of the model cells in each zone."""
+        nearest, farthest = self.geometry.nearest, self.geometry.farthest
+        reaching = ((nearest < outer) & (farthest > inner) for inner, outer in pairwise(edges))
+        return np.array(
+            [
+                np.median(farthest[cells] - nearest[cells]) if cells.any() else np.inf
+                for cells in reaching
+            ]
+        )

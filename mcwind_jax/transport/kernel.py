@@ -86,7 +86,9 @@ def _fly_while_worthwhile(
         packets, tallies, now, moved, steps = state
         packets, tallies = fly(problem, packets, tallies)
         if problem.scatters_in_flight and problem.resonances is not None:
-            packets, tallies = jax.lax.fori_loop(0, problem.quick_steps, quick, (packets, tallies))
+            packets, tallies = jax.lax.fori_loop(
+                0, problem.zones.quick_steps, quick, (packets, tallies)
+            )
         return packets, tallies, flying(packets), moved + now, steps + 1
 
     start = (packets, tallies, flying(packets), jnp.int64(0), jnp.int32(0))

@@ -9,20 +9,13 @@ from mcwind_jax.transport.flow import Flow
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import CellFinder, Geometry
+from mcwind_jax.transport.layers import thin_edges
 from mcwind_jax.transport.pytree import pytree, static
 from mcwind_jax.transport.random import run_key
 from mcwind_jax.transport.resonances import Resonances, list_resonances
 from mcwind_jax.transport.settings import Transport
 from mcwind_jax.transport.source import Source
-from mcwind_jax.transport.zones import (
-    Zones,
-    bound_layers,
-    make_zones,
-    merge_layers,
-    quick_steps,
-    thin_edges,
-    with_rows,
-)
+from mcwind_jax.transport.zones import Zones, make_zones
 
 _CACHED_CELLS = 100_000
 
@@ -38,8 +31,6 @@ class Problem:
     detectors: Detectors
     key: np.uint64
     max_interactions: np.int32
-    # Steps that do not meet lines, after each that does; only if it scatters in flight.
-    quick_steps: np.int32
     cells: int = static()
     homologous: bool = static()
     relativistic: bool = static()
@@ -73,27 +64,17 @@ def make_problem(
     seed: int,
     iteration: int,
 ) -> Problem:
-    edges = thin_edges(geometry, len(gas.line_frequency))
-    survey = FlowSurvey.of(geometry.flow, edges)
-    widest = np.inf
-    if detectors.estimators is not None:
-        # The field is sampled once per step, so a wide zone would sample its cells thinly.
-        widest = 1.05 if len(geometry.shell_edges) else 1.5
-    layers = merge_layers(bound_layers(edges, geometry, gas), survey, gas, source, widest)
-    step, gradient = survey.steps(layers.edges)
-    gradient = np.maximum(gradient, 1e-30)
-    rows = len(edges) - 1
+    zones, line_bounds = make_zones(geometry, gas, source, detectors.estimators is not None)
     problem = Problem(
         finder=geometry.finder,
         flow=geometry.flow,
         gas=gas,
-        zones=make_zones(layers, step, gradient, rows),
-        resonances=list_resonances(gas, with_rows(layers.lines, rows), 2 * float(gradient.max())),
+        zones=zones,
+        resonances=list_resonances(gas, line_bounds, 2 * float(zones.gradient.max())),
         source=source,
         detectors=detectors,
         key=run_key(seed, iteration),
         max_interactions=np.int32(transport.max_interactions),
-        quick_steps=np.int32(quick_steps(layers, survey, gas, source)),
         cells=len(geometry.nearest),
         homologous=is_homologous(geometry.flow),
         relativistic=transport.relativity == "full",
@@ -105,6 +86,6 @@ def make_problem(
 
 def focus_range(geometry: Geometry, bins: Bins) -> tuple[float, float]:
     """The comoving frequencies of the light that can land in the bins after one Doppler shift."""
-    beta = FlowSurvey.of(geometry.flow, thin_edges(geometry, 0)).fastest / C_LIGHT
+    beta = FlowSurvey.of(geometry, thin_edges(geometry, 0)).fastest / C_LIGHT
     widening = np.sqrt((1 + beta) / (1 - min(beta, 0.999)))
     return C_LIGHT / bins.longest / widening, C_LIGHT / bins.shortest * widening

@@ -73,8 +73,8 @@ class Resonances:
     def band_of(self, slot: Array, falls: Array | bool) -> Array:
         return take(self.band, (slot + jnp.asarray(falls, jnp.int32)) >> 1)
 
-    def gap(self, photon: Photon, doppler: Array) -> Array:
-        """How far the Doppler factor is from that of the nearest entry."""
+    def gap(self, photon: Photon, doppler: Array | float) -> Array:
+        """How far a Doppler factor is from that of the nearest entry."""
         blue = self.frequency_of((photon.slot - 1) >> 1)
         red = self.frequency_of(photon.slot >> 1)
         comoving = photon.frequency * doppler

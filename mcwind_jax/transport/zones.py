@@ -1,46 +1,51 @@
 """Zones: the few spherical shells in which opacities have one upper bound.
 
 A packet stops at a zone's edge, not at each cell wall, so the cost of a flight does not grow
-with the grid. A loose bound costs stops at which nothing happens; a tight one needs more edges.
+with the grid. Zones also end where the velocity has a kink. Light that can meet no line does
+not care about that, and flies through a second, coarser set of zones.
 """
-
-from dataclasses import dataclass
-from itertools import pairwise
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.transport.flow_survey import FlowSurvey
+from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import Geometry
+from mcwind_jax.transport.layers import bound_layers, merge_layers, quick_steps, thin_edges
 from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import once, pytree, static, take
+from mcwind_jax.transport.search import count_below
 from mcwind_jax.transport.source import Source
+from mcwind_jax.transport.vector import Vector
 
-_MOST_ZONES = 256
-_MOST_LINE_BOUNDS = 30_000_000
-_ZONES_WITHOUT_SHELLS = 64
-# Idle stops on a radial path that cost as much as an edge; a mean path is twice as long.
-_IDLE_STOPS_PER_EDGE = 0.5
-# Past this many idle stops across one zone, it is cheaper to walk its cells.
-_IDLE_STOPS_TO_WALK = 20.0
-# Even a band with no starlight may hold a packet up.
-_LEAST_BAND_SHARE = 1e-3
-_MOST_QUICK_STEPS = 8
+# Above this v/c even the continuum needs the velocity resolved.
+_FASTEST_COARSE = 0.02
+# The field is sampled once per step, so a zone with a larger ratio of radii would sample it thinly.
+_WIDEST_SAMPLED = {"shells": 1.05, "cells": 1.5}
 
 
 @pytree
 class Zones:
-    """Rows past `count` only keep the shapes, and with them the compiled kernel, unchanged."""
+    """Rows: the fine zones, an unused one, the coarse zones, and padding.
 
-    count: int
-    radius_squared: np.ndarray  # [zones + 1]
-    continuum: np.ndarray  # [zones, bands]: bound on scattering plus absorption, 1/cm
+    The padding keeps the shapes, and with them the compiled kernel, the same for any numbers.
+    """
+
+    fine: np.int32
+    end: np.int32
+    radius_squared: np.ndarray  # [rows + 1]
+    continuum: np.ndarray  # [rows, bands]: bound on scattering plus absorption, 1/cm
     # The longest segment that resolves the velocity field, and its steepest gradient.
     step: np.ndarray
     gradient: np.ndarray
+    # Rising through both sets: r²/r_outer², plus 2 for the coarse one. None if there is none.
+    order: np.ndarray | None
+    # Light is far from every line if none lies within this share of its frequency.
+    reach: float
+    # Steps that do not meet lines, after each that does; for scattering in flight.
+    quick_steps: int
     walks_cells: bool = static()
 
     def exit(self, photon: Photon) -> tuple[Array, Array]:
@@ -54,138 +59,59 @@ class Zones:
         distance = jnp.maximum(jnp.where(inward, -half_chord, half_chord) - along, 0.0)
         return once((distance, inward))
 
+    def is_outside(self, zone: Array) -> Array:
+        return (zone < 0) | (zone == self.fine) | (zone == self.end)
 
-@dataclass(frozen=True)
-class Layers:
-    """Shells, each with bounds on its opacities."""
-
-    edges: np.ndarray
-    lines: np.ndarray  # [layers, lines]
-    most: np.ndarray  # [layers, bands]
-    least: np.ndarray
-
-
-def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
-    """The radii from which the zones' edges are chosen."""
-    inner, outer = geometry.star_radius, geometry.outer_radius
-    most = int(np.clip(_MOST_LINE_BOUNDS // max(lines, 1), 4, _MOST_ZONES))
-    edges = np.asarray(geometry.shell_edges, float)
-    if not len(edges):
-        # Winds change fastest just above the star.
-        offset = min(0.01 * inner, outer - inner)
-        edges = inner - offset + np.geomspace(offset, outer - inner + offset, _ZONES_WITHOUT_SHELLS)
-    edges = edges[(edges > inner * (1 + 1e-12)) & (edges < outer * (1 - 1e-12))]
-    return np.concatenate([[inner], edges[:: len(edges) // most + 1], [outer]])
+    def find(self, position: Vector, coarse: Array) -> Array:
+        place = position.dot(position) / self.radius_squared[self.fine] + jnp.where(coarse, 2, 0)
+        zone = count_below(self.order, once(place)) - 1
+        first, end = jnp.where(coarse, self.fine + 1, 0), jnp.where(coarse, self.end, self.fine)
+        return jnp.clip(zone, first, end - 1).astype(jnp.int32)
 
 
-def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:
-    lines, most, least = [], [], []
-    for inner, outer in pairwise(edges):
-        slack = 1e-9 * (outer - inner)
-        cells = np.flatnonzero(
-            (geometry.nearest < outer - slack) & (geometry.farthest > inner + slack)
-        )
-        if not len(cells):
-            cells = np.array([len(geometry.nearest)])
-        lines.append(gas.lines.ceiling(cells) if gas.lines is not None else np.empty(0))
-        high, low = _continuum_range(gas, cells)
-        most.append(high)
-        least.append(low)
-    return Layers(edges, np.array(lines, float), np.array(most), np.array(least))
+def make_zones(
+    geometry: Geometry, gas: Gas, source: Source, sampled: bool
+) -> tuple[Zones, np.ndarray]:
+    """The zones, and their bounds [rows, lines] on the lines. `sampled`: with estimators."""
+    edges = thin_edges(geometry, len(gas.line_frequency))
+    thin, survey = bound_layers(edges, geometry, gas), FlowSurvey.of(geometry, edges)
+    widest = _WIDEST_SAMPLED["shells" if len(geometry.shell_edges) else "cells"]
 
+    def resolves(first: int, last: int) -> bool:
+        too_wide = sampled and edges[last] > widest * edges[first]
+        return not too_wide and survey.is_smooth(first, last)
 
-def _continuum_range(gas: Gas, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    scattering = np.asarray(gas.thomson)[cells] if gas.thomson is not None else np.zeros(1)
-    high, low = np.array([scattering.max()]), np.array([scattering.min()])
-    if gas.continuum is None:
-        return high, low
-    table = np.asarray(gas.continuum.absorption)[cells]
-    frequency = np.pad(np.asarray(gas.continuum.frequency), 1, mode="edge")
-    widening = (frequency[:-1] / frequency[1:]) ** 3
+    sets = [merge_layers(thin, survey.gradient, gas, source, resolves)]
+    step, gradient = survey.steps(sets[0].edges)
+    steps, gradients, order = [step], [np.maximum(gradient, 1e-30)], None
+    rows = len(edges) - 1
+    if not sampled and not is_homologous(geometry.flow):
+        sets.append(merge_layers(thin, survey.gradient, gas, source, lambda first, last: True))
+        steps.append(np.full(len(sets[1].most), np.inf))
+        gradients.append(np.full(len(sets[1].most), gradients[0].max()))
+        rows = 2 * rows + 1
+        places = [(layers.edges / edges[-1]) ** 2 + 2 * index for index, layers in enumerate(sets)]
+        order = _padded(np.concatenate(places), rows + 1)
 
-    def by_band(by_node: np.ndarray) -> np.ndarray:
-        padded = np.pad(by_node.astype(float), 1, mode="edge")
-        return np.maximum(padded[:-1] * widening, padded[1:])
+    def stacked(tables: list[np.ndarray]) -> np.ndarray:
+        return _padded(np.concatenate([_padded(table, len(table) + 1) for table in tables]), rows)
 
-    return high + by_band(table.max(axis=0)), low + by_band(table.min(axis=0))
-
-
-def merge_layers(
-    layers: Layers, survey: FlowSurvey, gas: Gas, source: Source, widest: float
-) -> Layers:
-    """Join neighbours for as long as that saves stops and the velocity field stays resolved.
-
-    `widest` limits the ratio of a joined layer's radii.
-    """
-    edges, width = layers.edges, np.diff(layers.edges)
-    band_share, line_share = _packet_shares(gas, source)
-    gradient = np.maximum(survey.gradient, 1e-300)
-    sweep = gradient * width / C_LIGHT
-    saturation = -np.expm1(-np.minimum(layers.lines, 50 * gradient[:, None]) / gradient[:, None])
-    starts, line_bound = [0], saturation[0]
-    met = saturation @ line_share * sweep
-    for layer in range(1, len(width)):
-        joined = slice(starts[-1], layer + 1)
-        line_bound = np.maximum(line_bound, saturation[layer])
-        most = layers.most[joined]
-        idle = width[joined] @ (most.max(axis=0) - most) @ band_share
-        idle += line_bound @ line_share * sweep[joined].sum() - met[joined].sum()
-        if (
-            idle > _IDLE_STOPS_PER_EDGE
-            or edges[layer + 1] > widest * edges[starts[-1]]
-            or not survey.is_smooth(starts[-1], layer + 1)
-        ):
-            starts.append(layer)
-            line_bound = saturation[layer]
-    return Layers(
-        np.append(edges[starts], edges[-1]),
-        np.maximum.reduceat(layers.lines, starts),
-        np.maximum.reduceat(layers.most, starts),
-        np.minimum.reduceat(layers.least, starts),
+    beta = survey.fastest / C_LIGHT
+    zones = Zones(
+        fine=np.int32(len(step)),
+        end=np.int32(sum(len(layers.edges) for layers in sets) - 1),
+        radius_squared=_padded(np.concatenate([layers.edges**2 for layers in sets]), rows + 1),
+        continuum=stacked([layers.most for layers in sets]),
+        step=stacked(steps),
+        gradient=stacked(gradients),
+        order=order,
+        # A parabola may overshoot the true Doppler factor by a quarter.
+        reach=1.5 * beta if beta < _FASTEST_COARSE else np.inf,
+        quick_steps=quick_steps(thin, survey.gradient, gas, source),
+        walks_cells=any(layers.needs_cell_walk for layers in sets),
     )
+    return zones, stacked([layers.lines for layers in sets])
 
 
-def _packet_shares(gas: Gas, source: Source) -> tuple[np.ndarray, np.ndarray]:
-    """The share of the star's packets in each band, and per unit ln ν about each line."""
-    summed = np.concatenate([[0.0], np.cumsum(source.share)])
-
-    def below(frequency: np.ndarray) -> np.ndarray:
-        return np.interp(frequency, source.frequency, summed)
-
-    band_share, line_share = np.ones(1), np.empty(0)
-    if gas.continuum is not None:
-        band_share = -np.diff(below(np.asarray(gas.continuum.frequency)), prepend=1.0, append=0.0)
-    if gas.lines is not None:
-        lines = np.asarray(gas.line_frequency)
-        line_share = (below(lines * 1.05) - below(lines / 1.05)) / (2 * np.log(1.05))
-    return np.maximum(band_share, _LEAST_BAND_SHARE), line_share
-
-
-def quick_steps(layers: Layers, survey: FlowSurvey, gas: Gas, source: Source) -> int:
-    """How many steps pay without a search of the lines, where electrons stop packets far more."""
-    if gas.thomson is None or gas.continuum is not None:
-        return 0
-    width = np.diff(layers.edges)
-    scatterings = layers.most[:, 0] @ width
-    lines = _packet_shares(gas, source)[1].sum() * survey.gradient.mean() * width.sum() / C_LIGHT
-    return (
-        int(min(np.sqrt(scatterings / (1 + lines / scatterings**0.5)), _MOST_QUICK_STEPS))
-        if scatterings > 1
-        else 0
-    )
-
-
-def make_zones(layers: Layers, step: np.ndarray, gradient: np.ndarray, rows: int) -> Zones:
-    idle = (layers.most - layers.least).max(axis=1) * np.diff(layers.edges)
-    return Zones(
-        count=np.int32(len(step)),  # type: ignore[arg-type]
-        radius_squared=with_rows(layers.edges**2, rows + 1),
-        continuum=with_rows(layers.most, rows),
-        step=with_rows(step, rows),
-        gradient=with_rows(gradient, rows),
-        walks_cells=bool(idle.max() > _IDLE_STOPS_TO_WALK),
-    )
-
-
-def with_rows(table: np.ndarray, rows: int) -> np.ndarray:
+def _padded(table: np.ndarray, rows: int) -> np.ndarray:
     return table[np.minimum(np.arange(rows), len(table) - 1)]

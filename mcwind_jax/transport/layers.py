@@ -1,0 +1,150 @@
+"""Bounds the opacities in thin spherical layers, and joins the layers into zones.
+
+A loose bound costs stops at which nothing happens; a tight one needs more edges to stop at.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.gas import Gas
+from mcwind_jax.transport.geometry import Geometry
+from mcwind_jax.transport.source import Source
+
+_MOST_LAYERS = 256
+_MOST_LINE_BOUNDS = 15_000_000
+_LAYERS_WITHOUT_SHELLS = 64
+# Idle stops on a radial path that cost as much as an edge; a mean path is twice as long.
+_IDLE_STOPS_PER_EDGE = 0.5
+# Past this many idle stops across one zone, in any band, it is cheaper to walk its cells.
+_IDLE_STOPS_TO_WALK = 20.0
+_MOST_QUICK_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Shells, each with bounds on its opacities."""
+
+    edges: np.ndarray
+    lines: np.ndarray  # [layers, lines]
+    most: np.ndarray  # [layers, bands]
+    least: np.ndarray
+
+    @property
+    def needs_cell_walk(self) -> bool:
+        idle = (self.most - self.least).max(axis=1) * np.diff(self.edges)
+        return bool(idle.max() > _IDLE_STOPS_TO_WALK)
+
+
+def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
+    """The radii from which the zones' edges are chosen."""
+    inner, outer = geometry.star_radius, geometry.outer_radius
+    most = int(np.clip(_MOST_LINE_BOUNDS // max(lines, 1), 4, _MOST_LAYERS))
+    edges = np.asarray(geometry.shell_edges, float)
+    if not len(edges):
+        # Winds change fastest just above the star.
+        offset = min(0.01 * inner, outer - inner)
+        edges = (
+            inner - offset + np.geomspace(offset, outer - inner + offset, _LAYERS_WITHOUT_SHELLS)
+        )
+    edges = edges[(edges > inner * (1 + 1e-12)) & (edges < outer * (1 - 1e-12))]
+    return np.concatenate([[inner], edges[:: len(edges) // most + 1], [outer]])
+
+
+def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:
+    lines, most, least = [], [], []
+    for inner, outer in pairwise(edges):
+        slack = 1e-9 * (outer - inner)
+        cells = np.flatnonzero(
+            (geometry.nearest < outer - slack) & (geometry.farthest > inner + slack)
+        )
+        if not len(cells):
+            cells = np.array([len(geometry.nearest)])
+        lines.append(gas.lines.ceiling(cells) if gas.lines is not None else np.empty(0))
+        high, low = _continuum_range(gas, cells)
+        most.append(high)
+        least.append(low)
+    return Layers(edges, np.array(lines, float), np.array(most), np.array(least))
+
+
+def _continuum_range(gas: Gas, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    scattering = np.asarray(gas.thomson)[cells] if gas.thomson is not None else np.zeros(1)
+    high, low = np.array([scattering.max()]), np.array([scattering.min()])
+    if gas.continuum is None:
+        return high, low
+    table = np.asarray(gas.continuum.absorption)[cells]
+    frequency = np.pad(np.asarray(gas.continuum.frequency), 1, mode="edge")
+    widening = (frequency[:-1] / frequency[1:]) ** 3
+
+    def by_band(by_node: np.ndarray) -> np.ndarray:
+        padded = np.pad(by_node.astype(float), 1, mode="edge")
+        return np.maximum(padded[:-1] * widening, padded[1:])
+
+    return high + by_band(table.max(axis=0)), low + by_band(table.min(axis=0))
+
+
+def merge_layers(
+    layers: Layers,
+    gradient: np.ndarray,
+    gas: Gas,
+    source: Source,
+    allows: Callable[[int, int], bool],
+) -> Layers:
+    """Join neighbours for as long as that saves stops, and `allows` its first and last edge."""
+    edges, width = layers.edges, np.diff(layers.edges)
+    band_share, line_share = _packet_shares(gas, source)
+    gradient = np.maximum(gradient, 1e-300)
+    sweep = gradient * width / C_LIGHT
+    saturation = -np.expm1(-np.minimum(layers.lines, 50 * gradient[:, None]) / gradient[:, None])
+    starts, line_bound, walks = [0], saturation[0], layers.needs_cell_walk
+    met = saturation @ line_share * sweep
+    for layer in range(1, len(width)):
+        joined = slice(starts[-1], layer + 1)
+        line_bound = np.maximum(line_bound, saturation[layer])
+        most = layers.most[joined]
+        spread = (most.max(axis=0) - layers.least[joined].min(axis=0)).max()
+        starts_walk = not walks and spread * width[joined].sum() > _IDLE_STOPS_TO_WALK
+        idle = width[joined] @ (most.max(axis=0) - most) @ band_share
+        idle += line_bound @ line_share * sweep[joined].sum() - met[joined].sum()
+        if idle > _IDLE_STOPS_PER_EDGE or starts_walk or not allows(starts[-1], layer + 1):
+            starts.append(layer)
+            line_bound = saturation[layer]
+    return Layers(
+        np.append(edges[starts], edges[-1]),
+        np.maximum.reduceat(layers.lines, starts),
+        np.maximum.reduceat(layers.most, starts),
+        np.minimum.reduceat(layers.least, starts),
+    )
+
+
+def _packet_shares(gas: Gas, source: Source) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the star's packets in each band, and per unit ln ν about each line."""
+    summed = np.concatenate([[0.0], np.cumsum(source.share)])
+
+    def below(frequency: np.ndarray) -> np.ndarray:
+        return np.interp(frequency, source.frequency, summed)
+
+    band_share, line_share = np.ones(1), np.empty(0)
+    if gas.continuum is not None:
+        band_share = -np.diff(below(np.asarray(gas.continuum.frequency)), prepend=1.0, append=0.0)
+    if gas.lines is not None:
+        lines = np.asarray(gas.line_frequency)
+        line_share = (below(lines * 1.05) - below(lines / 1.05)) / (2 * np.log(1.05))
+    return band_share, line_share
+
+
+def quick_steps(layers: Layers, gradient: np.ndarray, gas: Gas, source: Source) -> int:
+    """How many steps pay without a search of the lines, where electrons stop packets far more.
+
+    Each saves part of a step, and half of them are wasted when a packet waits before a line.
+    So the best number grows as the root of the steps from one line to the next.
+    """
+    if gas.thomson is None or gas.continuum is not None:
+        return 0
+    width = np.diff(layers.edges)
+    scatterings = layers.most[:, 0] @ width
+    lines = _packet_shares(gas, source)[1].sum() * (gradient @ width) / C_LIGHT
+    return int(min(np.sqrt(2 * scatterings / (1 + lines / 4)), _MOST_QUICK_STEPS))
