@@ -124,6 +124,8 @@ def test_gas_faster_than_light_is_refused_but_empty_corners_are_not(ball):
 
 
 def test_a_thin_wind_that_starts_at_rest_is_told_where_it_becomes_supersonic(caplog):
-    wind = model_from_arrays({"r": [R, 2 * R, 9 * R], "v": [0, 1000 * KM, 2000 * KM], "density": 1e-16})
+    wind = model_from_arrays(
+        {"r": [R, 2 * R, 9 * R], "v": [0, 1000 * KM, 2000 * KM], "density": 1e-16}
+    )
     ModelSource().cut(wind, R)
     assert re.search(r"starts at 0 km/s.* model.v_min=10km/s or model.r_min=1.0100e12", caplog.text)
