@@ -142,6 +142,7 @@ def _draw_slice(figure: Any, model: Model, finder: Finder, walls: bool) -> None:
     pixels = (255 * picture).astype(np.uint8)
     panel.imshow(pixels, origin="lower", extent=extent, interpolation="nearest")
     panel.set(xlabel=f"x ({name})", ylabel=f"z ({name})")
+    panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
     panel.xaxis.set_label_coords(0.5, -0.07)
     panel.yaxis.set_label_coords(-0.1, 0.5)
     if not walls:
