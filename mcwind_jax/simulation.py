@@ -9,6 +9,7 @@ from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.settings import Direct, GridSettings
 from mcwind_jax.model.model import Model
+from mcwind_jax.model.sobolev import warn_of_flat_velocity
 from mcwind_jax.model.source import ModelSource
 from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.focus_importance import favour_feeding
@@ -110,6 +111,8 @@ class Simulation(Counts, Resources):
         transport = self.transport.resolved(self.plasma.needs_continua)
         # Sizes past a limit are refused here, before the slow steps.
         recording.detectors(model, atoms, transport)
+        if transport.lines:
+            warn_of_flat_velocity(model)
         state = self.plasma.start(model, atoms, photosphere)
         grid = inputs.build_grid(self.grid, model)
         iterations, packets = Iteration(self.plasma, model, atoms, grid, transport).defaults()
