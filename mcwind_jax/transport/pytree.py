@@ -11,6 +11,8 @@ jax.config.update("jax_enable_x64", True)
 
 T = TypeVar("T")
 
+_CACHED_BYTES = 2**18
+
 
 def static(**options: Any) -> Any:
     """A field that is compiled in: a new value compiles a new kernel."""
@@ -31,7 +33,9 @@ def take(table: Any, *index: Any) -> Array:
     for size, inner in zip(table.shape[1:], index[1:], strict=False):
         flat = (flat if table.size < 2**31 else jax.numpy.int64(flat)) * size + inner
     rows = table.reshape(math.prod(table.shape[: len(index)]), *table.shape[len(index) :])
-    return rows.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    # Alone in its loop, a gather can wait for many cache misses at a time.
+    alone = once if table.size * table.dtype.itemsize > _CACHED_BYTES else lambda value: value
+    return alone(rows.at[alone(flat)].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
 
 def select(mask: Array, chosen: T, other: T) -> T:
