@@ -168,9 +168,3 @@ def free_free_strength(temperature: Numbers, charge: Numbers) -> Numbers:
     """Times n_e N_ion (1 − exp(−hν/kT))/ν³, this is the opacity in 1/cm."""
     gaunt = free_free_gaunt(temperature, charge)
     return _FREE_FREE_CONSTANT * charge**2 * gaunt / temperature**0.5
-
-
-def free_free_cooling(temperature: Numbers, charge: Numbers) -> Numbers:
-    """4π∫κB dν per n_e N_ion, in erg cm³/s."""
-    per_strength = 8 * np.pi * K_BOLTZMANN * temperature / C_LIGHT**2
-    return free_free_strength(temperature, charge) * per_strength
