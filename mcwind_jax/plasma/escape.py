@@ -1,7 +1,6 @@
 """Sobolev escape probabilities, averaged over directions and over each cell."""
 
 import itertools
-import logging
 
 import jax
 import numpy as np
@@ -13,8 +12,6 @@ from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.arrays import Numbers, chunks, namespace
 from mcwind_jax.transport.flow import Flow, Homologous, strain
 from mcwind_jax.transport.vector import Vector
-
-logger = logging.getLogger(__name__)
 
 # The sorted values of |n·∇v·n| in a cell are cut into groups of these sizes, in 144ths.
 # β bends most where the gradient is small, so those groups are the narrowest.
@@ -37,24 +34,6 @@ def escape_probability(opacity: Numbers, gradients: Numbers) -> Numbers:
 def least_gradient(model: Model) -> float:
     """Even in gas at rest, light leaves a thick line through its Doppler wings."""
     return KILOMETRE / (model.r_max - model.r_min)
-
-
-def warn_of_still_gas(model: Model) -> None:
-    """Without a velocity gradient, light never comes into resonance with a line."""
-    radii = model.radii()
-    gas = (model.density > 0) & (radii >= model.r_min) & (radii <= model.r_max)
-    if not gas.any():
-        return
-    velocities = model.velocities()[gas]
-    if model.mesh.dimension == 3:
-        velocities -= np.median(velocities, axis=0)
-    still = np.linalg.norm(velocities, axis=1) < KILOMETRE
-    if still.mean() > 0.5:
-        logger.warning(
-            f"In {still.sum():,} of {len(still):,} cells the gas of {model.source} is at rest or "
-            "moves as one, to within 1 km/s. Sobolev's approximation fails there, and lines absorb "
-            "next to nothing. Check the unit of velocity, or set transport.lines=false."
-        )
 
 
 def cell_gradients(model: Model) -> np.ndarray:
