@@ -11,6 +11,7 @@ from mcwind_jax.atomic.ion import Ion, ground_only
 from mcwind_jax.constants import ELECTRON_VOLT
 from mcwind_jax.elements import ion_name
 from mcwind_jax.errors import InputError
+from mcwind_jax.files.element_database import query_elements
 
 # Ions kept above the highest with data, so that hot gas can ionise well past it.
 _SPARE_IONS = 3
@@ -51,11 +52,8 @@ def with_ladders(ions: Sequence[Ion]) -> list[Ion]:
 
 @cache
 def _nist_table() -> dict[tuple[int, int], tuple[float, str]]:
-    # Slow to import, and most runs never get here.
-    from mendeleev.fetch import fetch_table
-
-    table = fetch_table("ionizationenergies").dropna(subset="ionization_energy")
-    return {
-        (row.atomic_number, row.ion_charge): (row.ionization_energy, str(row.ground_level))
-        for row in table.itertuples()
-    }
+    rows = query_elements(
+        "SELECT atomic_number, ion_charge, ionization_energy, ground_level "
+        "FROM ionizationenergies WHERE ionization_energy IS NOT NULL"
+    )
+    return {(z, charge): (energy, level or "") for z, charge, energy, level in rows}

@@ -1,16 +1,12 @@
 """Half-lives and decay branches: NUBASE2020 (Kondev et al. 2021), as mendeleev ships it."""
 
-import importlib.util
 import math
-import sqlite3
 from collections import defaultdict
-from contextlib import closing
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from mcwind_jax.constants import DAY, YEAR
-from mcwind_jax.errors import RunError
+from mcwind_jax.files.element_database import query_elements
 
 
 class Nuclide(NamedTuple):
@@ -122,16 +118,11 @@ def _products(parent: Nuclide, mode: str) -> list[tuple[Nuclide, float]]:
 
 @cache
 def _database() -> dict[Nuclide, tuple[float, dict[str, float | None]]]:
-    """Each nuclide's half-life and modes. Importing mendeleev takes seconds; its file does not."""
-    package = importlib.util.find_spec("mendeleev")
-    if package is None or package.origin is None:
-        raise RunError("Decaying isotopes needs their half-lives. Run: pip install mendeleev")
-    address = Path(package.origin).with_name("elements.db").as_uri() + "?mode=ro&immutable=1"
-    with closing(sqlite3.connect(address, uri=True)) as connection:
-        rows = connection.execute(
-            "SELECT atomic_number, mass_number, abundance, half_life, half_life_unit, mode, "
-            "intensity FROM isotopes LEFT JOIN isotopedecaymodes ON isotope_id = isotopes.id"
-        ).fetchall()
+    """Each nuclide's half-life and modes."""
+    rows = query_elements(
+        "SELECT atomic_number, mass_number, abundance, half_life, half_life_unit, mode, "
+        "intensity FROM isotopes LEFT JOIN isotopedecaymodes ON isotope_id = isotopes.id"
+    )
     nuclides: dict[Nuclide, tuple[float, dict[str, float | None]]] = {}
     for protons, nucleons, natural_abundance, half_life, unit, mode, percent in rows:
         if half_life is None:
