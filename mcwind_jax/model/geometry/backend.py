@@ -11,8 +11,6 @@ from mcwind_jax.transport.pytree import once, take
 # An array of either library.
 Values = Any
 
-_CACHED_BYTES = 2**19
-
 
 def backend(*trees: Any) -> Any:
     """jax.numpy if any of the arrays is JAX's, else numpy."""
@@ -20,12 +18,7 @@ def backend(*trees: Any) -> Any:
 
 
 def look_up(table: Values, index: Values) -> Values:
-    if backend(table, index) is np:
-        return table[index]
-    if table.size * table.dtype.itemsize <= _CACHED_BYTES:
-        return take(table, index)
-    # In a loop of their own, reads that miss the cache wait side by side and not in turn.
-    return once(take(table, once(index)))
+    return table[index] if backend(table, index) is np else take(table, index)
 
 
 def look_up_runs(table: Values, first: Values, length: int) -> Values:
