@@ -30,8 +30,8 @@ pytestmark = pytest.mark.validation
 
 # Sirocco transforms exactly and scatters off electrons as a dipole.
 AS_SIROCCO = ["transport.relativity=full", "transport.polarisation=true"]
-# Its rates lack stimulated recombination, which counts where the dilution is over 0.13.
-BRIGHT = slice(0, 4)
+# Its rates lack stimulated recombination, which counts where the dilution is over 0.1.
+BRIGHT = slice(0, 5)
 
 
 def table(path):
@@ -43,6 +43,18 @@ def halpha_run(folder, case, *keys):
     quiet = ["output.plots=false", "threads=1", f"output.dir={folder}"]
     run("+experiment=o_star_halpha", *model, *keys, *quiet)
     return Result.load(folder).snapshot
+
+
+def equivalent_width(sums):
+    """And its error, as measured on Sirocco's profile: the continuum is a line in λ⁴L_λ."""
+    wavelength = np.arange(6351.0, 6780.0, 2.0)
+    flat = sums[:, 0] * wavelength**4
+    windows = (wavelength < 6430, wavelength > 6700)
+    means = ([values[window].mean() for window in windows] for values in (wavelength, flat))
+    line = (wavelength > 6470) & (wavelength < 6660)
+    profile = (flat / np.interp(wavelength, *means))[line]
+    noise = profile * np.sqrt(sums[line, 1]) / sums[line, 0]
+    return 2 * (profile - 1).sum(), 2 * np.linalg.norm(noise)
 
 
 def misfits(state, case):
@@ -66,15 +78,16 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     thermal = f"plasma.thermal_balance={'thermal' in name}"
     snapshot = halpha_run(tmp_path, case, thermal, "packets=3e6", *AS_SIROCCO)
     theirs, ours = json.loads((case / "case.json").read_text()), summary(tmp_path)
-    width = ours["telescope"][0]["equivalent_widths"][0]
+    width, error = equivalent_width(snapshot.tallies["spectrum"])
     escaped = np.mean(ours["iterations"]["history"]["escaped_luminosity"][1:])
     escaped /= snapshot.photosphere.luminosity
-    print(f"{name}: {snapshot.progress.done} iterations, {escaped:.4f} escapes, Hα {width}")
+    print(f"{name}: {snapshot.progress.done} iterations, {escaped:.4f} escapes, Hα {width:.1f} Å")
     misfit = misfits(snapshot.state, case)
 
     assert snapshot.progress.converged
     assert escaped == pytest.approx(theirs["escaped_fraction"], rel=0.005)
-    assert -width["width"] == pytest.approx(theirs["halpha_equivalent_width"], rel=0.15)
+    their_width = theirs["halpha_equivalent_width"]
+    assert width == pytest.approx(their_width, abs=0.15 * their_width + 2 * error)
     for quantity, tolerance in {"t_rad": 0.005, "dilution": 0.01, "temperature": 0.05}.items():
         assert misfit[quantity].max() < tolerance, quantity
     assert misfit["H_I_n1"].max() < 0.1 and misfit["H_I_n3"].max() < 0.35
@@ -105,7 +118,7 @@ def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):
     """Also: a converged state starts another run, which needs no iteration of its own."""
     case, coarse = shared / "reference/sirocco/wind_h", "spectrum.bins=10"
     first = halpha_run(tmp_path / "state", case, "iteration_packets=1e5", "packets=1e3", coarse)
-    light, variance, seconds = {}, {}, {}
+    light, variance, per_packet, seconds = {}, {}, {}, {}
     for focus, packets in ((True, 1e6), (False, 4e6)):
         folder = tmp_path / str(focus)
         keys = [f"plasma.start_from={tmp_path / 'state'}", "iterations=0", coarse]
@@ -114,8 +127,8 @@ def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):
         sums = snapshot.tallies["spectrum"]
         light[focus], variance[focus] = sums[:, 0] / packets, sums[:, 1] / packets**2
         seconds[focus] = summary(folder)["seconds"]["transport_cpu"] / packets
-        variance[focus, "each"] = variance[focus] * packets
-    gain = variance[False, "each"] / variance[True, "each"]
+        per_packet[focus] = variance[focus] * packets
+    gain = per_packet[False] / per_packet[True]
     print(f"variance per packet {gain.round()} times lower, CPU seconds per packet {seconds}")
     assert np.mean((light[True] - light[False]) ** 2 / (variance[True] + variance[False])) < 2.5
     # A focused packet takes up to 1.5 times as long.

@@ -38,7 +38,9 @@ from mcwind_jax.transport.source import Importance
 
 logger = logging.getLogger(__name__)
 
-_ITERATIONS, _FEWEST_PACKETS, _PACKETS_PER_CELL = 30, 400_000, 150
+_ITERATIONS, _PACKETS_PER_CELL = 30, 100
+# For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
+_PACKETS_PER_ION = 400_000
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
 _STARVED_BELOW, _FED_ABOVE = 100, 300
 # Relative changes that count as none: of a photoionisation rate, and of a cell's last sweep.
@@ -82,7 +84,8 @@ class NLTEScheme:
         self._bins_by_star: dict[float, FieldBins] = {}
 
     def defaults(self) -> tuple[int, int]:
-        return _ITERATIONS, max(_FEWEST_PACKETS, _PACKETS_PER_CELL * len(self._gas.rows))
+        fewest = _PACKETS_PER_ION * min(len(self._gas.edges_of(0)), 3)
+        return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self._gas.rows))
 
     def begin(self, progress: Progress, share: Share) -> Progress:
         gas, state, star = self._gas, progress.state, progress.photosphere
