@@ -76,7 +76,7 @@ class Simulation(Counts, Resources):
 
     def look(self, output_dir: Path | str | None = None) -> dict[str, Any]:
         """Read, check and plot the model, and name what a run would need. Returns the summary."""
-        return inputs.look(self.model, self.star, self._output(output_dir))
+        return inputs.look(self.model, self.star, self.grid, self._output(output_dir))
 
     @staticmethod
     def resume(

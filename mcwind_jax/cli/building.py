@@ -6,6 +6,7 @@ from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
+from mcwind_jax.cli.options import fitted_grid, refuse_keys_of_other_options
 from mcwind_jax.cli.schema import COUNTS, RESOURCES, SECTIONS, TOP_LEVEL_KEYS, groups
 from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings
@@ -47,6 +48,7 @@ def build_section(section: str, values: Any) -> Any:
         raise InputError(f"{section}.{next(iter(values), '')} needs a choice: {_choice(section)}.")
     cls = settings_class(section, values["_target_"])
     keys = {key: value for key, value in values.items() if key != "_target_"}
+    refuse_keys_of_other_options(section, keys, keys_of(cls))
     refuse_unknown(keys, keys_of(cls), section)
     return cls(**keys)
 
@@ -65,6 +67,7 @@ def simulation_arguments(config: dict[str, Any], typed: Collection[str]) -> dict
     Counts(**{key: arguments[key] for key in COUNTS if key in arguments})
     Resources(**{key: arguments[key] for key in RESOURCES if key in arguments})
     config, typed = _with_one_brightness(config, typed)
+    config, typed = _with_fitted_grid(config, typed)
     if "tardis" in config:
         arguments |= _from_tardis(config, typed)
     named_first = sorted(SECTIONS, key=lambda name: not _typed_in(name, typed))
@@ -89,6 +92,17 @@ def _with_one_brightness(
     if star.get(given) is None:
         return config, typed
     return config | {"star": star | {untyped[0]: None}}, [*typed, f"star.{untyped[0]}"]
+
+
+def _with_fitted_grid(
+    config: dict[str, Any], typed: Collection[str]
+) -> tuple[dict[str, Any], Collection[str]]:
+    grid = config.get("grid")
+    if not (_typed_in("grid", typed) and isinstance(grid, dict) and "_target_" in grid):
+        return config, typed
+    known = ["_target_", *keys_of(settings_class("grid", grid["_target_"]))]
+    # Counted as typed, the fitted grid also replaces that of a TARDIS configuration.
+    return config | {"grid": fitted_grid(grid, known, "grid" in typed)}, [*typed, "grid"]
 
 
 def _typed_in(section: str, typed: Collection[str]) -> list[str]:

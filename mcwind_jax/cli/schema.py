@@ -2,6 +2,9 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from mcwind_jax.runtime.settings import SECTIONS
 
@@ -23,3 +26,8 @@ def groups() -> dict[str, list[str]]:
         if folder.is_dir()
     }
     return {group: names for group, names in options.items() if names}
+
+
+def option_config(group: str, option: str) -> dict[str, Any]:
+    """An option's keys and their defaults."""
+    return yaml.safe_load((CONF / group / f"{option}.yaml").read_text(encoding="utf-8"))

@@ -8,8 +8,8 @@ from typing import Any
 from mcwind_jax.constants import KILOMETRE, SOLAR_MASS, YEAR
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.grid import Grid
-from mcwind_jax.grid.plots import plot_model
-from mcwind_jax.grid.settings import GridSettings
+from mcwind_jax.grid.plots import plot_grid, plot_model
+from mcwind_jax.grid.settings import Direct, GridSettings
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.source import ModelSource
 from mcwind_jax.model.star import Photosphere, Star
@@ -43,12 +43,16 @@ def build_grid(settings: GridSettings, model: Model) -> Grid:
     return settings.build(model)
 
 
-def look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, Any]:
+def look(
+    given: ModelSource | Model, star: Star, grid: GridSettings, output: Output
+) -> dict[str, Any]:
     with world().failing_together():
-        return world().from_first(lambda: _look(given, star, output))
+        return world().from_first(lambda: _look(given, star, grid, output))
 
 
-def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, Any]:
+def _look(
+    given: ModelSource | Model, star: Star, settings: GridSettings, output: Output
+) -> dict[str, Any]:
     clock = Clock()
     with ExitStack() as stack:
         if output.dir is not None:
@@ -59,12 +63,19 @@ def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, A
             cut = source.cut(model)
             needs = source.missing(model) + star.missing(cut)
             _export(model, output.export_model)
+            # A snapshot that lacks its model.unit_* keys has no size to set a star against.
+            in_cgs = not any(need.startswith("model.") for need in needs)
+            if in_cgs and star != Star() and not star.missing(cut):
+                cut = source.cut(cut, star.resolve(cut).radius)
+            # The direct grid is the model itself, and has nothing to show.
+            grid = None if settings == Direct() else build_grid(settings, cut)
         logger.info(f"A run would still need: {'; '.join(needs) or 'nothing'}.")
         summary = plain(
             {
                 "packets": 0,
                 "packets_requested": 0,
                 "model": as_read,
+                **({} if grid is None else {"grid": grid.quality}),
                 "needs": needs,
                 "seconds": clock.seconds(),
                 "versions": versions(),
@@ -73,6 +84,8 @@ def _look(given: ModelSource | Model, star: Star, output: Output) -> dict[str, A
         if output.dir is not None:
             if output.plots:
                 plot_model(model, output.dir / "model.png")
+                if grid is not None:
+                    plot_grid(grid, cut, output.dir / "grid.png")
             write_summary(summary, output.dir)
             logger.info(f"Wrote {output.dir}.")
     return summary

@@ -30,7 +30,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("+transport.linemode=scatter", "transport.linemode is not a known key"),
         ("+spectrum.colour=red", "spectrum.colour is not a known key"),
         ("+checkpoint.evry=5", "Did you mean checkpoint.every?"),
-        ("grid.cells=10", "grid.cells is not a known key"),
+        ("grid.cels=10", "grid.cels is not a known key"),
+        ("plasma.thermal_balance=true", "Add plasma=nlte"),
+        ("plasma.ions={C_IV:0.01}", "Add plasma=ground_state"),
+        ("model.path=wind.csv", "Add model=file"),
         ("observers=[{inclnation:60}]", "observers.inclnation"),
         ("tardis.config=model.yml", "+experiment=from_tardis"),
         ("plasma=hot", "nebular"),
@@ -101,6 +104,29 @@ def test_a_look_needs_no_star_and_names_what_a_run_would(capsys):
     output = capsys.readouterr().out
     assert all(key in output for key in ("star.temperature", "model.abundances", "model.v_min"))
     assert "v 0 to 2000 km/s" in output and f"{mass:.4g} g" in output
+
+
+def test_a_look_reports_the_grid_that_its_keys_choose(capsys):
+    run("+experiment=double_clump", "grid.cells=10", "packets=0", "output.dir=run")
+    assert "Using grid=regular" in capsys.readouterr().out
+    grid = summary(Path("run"))["grid"]
+    assert grid["cells"] == 1000 and grid["chi_rms"] == pytest.approx(1.327, abs=1e-3)
+    assert Path("run/grid.png").exists()
+
+
+def test_a_key_of_another_grid_is_named_and_left_out(capsys):
+    keys = ["grid=regular", "grid.cells=5", "grid.virtual_points=1e3"]
+    run("+experiment=double_clump", *keys, "packets=0", "output.plots=false", "output.dir=run")
+    assert "has no grid.virtual_points" in "".join(capsys.readouterr())
+    assert summary(Path("run"))["grid"]["cells"] == 125
+
+
+def test_a_look_shows_the_star_if_there_is_one(capsys):
+    Path("shells.csv").write_text(SHELLS)
+    star = ["star.temperature=1e4", "star.radius=1e14"]
+    run("model.path=shells.csv", *star, "packets=0", "output.plots=false")
+    output = capsys.readouterr().out
+    assert "7.126e+40 erg/s" in output and "dropped a mass of 4.189e+29 g" in output
 
 
 def test_an_export_overwrites_nothing(capsys):
