@@ -11,7 +11,7 @@ import numpy as np
 from mcwind_jax.model.geometry.boxes import norm
 from mcwind_jax.model.velocity.analytic import Linear, Radial
 from mcwind_jax.transport.flow import Flow, Homologous
-from mcwind_jax.transport.vector import Vector
+from mcwind_jax.transport.flow_survey import velocity_at
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -23,12 +23,11 @@ _CHUNK = 2**15
 
 
 def velocities_at(flow: Flow, points: np.ndarray) -> np.ndarray:
-    """[points, 3], on the host."""
+    """[points, 3], in pieces, so that the temporaries of a large model stay small."""
     velocities = np.empty(np.shape(points))
     for first in range(0, len(points), _CHUNK):
         piece = slice(first, first + _CHUNK)
-        v = flow.velocity(Vector.of(points[piece]))
-        velocities[piece] = np.column_stack([v.x, v.y, v.z])
+        velocities[piece] = velocity_at(flow, points[piece])
     return velocities
 
 
