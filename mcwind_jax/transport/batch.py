@@ -112,6 +112,9 @@ class Batch:
         free = free[: len(packets["photon.status"])]
         for name, values in lanes.items():
             values[free] = packets[name][: len(free)]
+        for name in (name for name in lanes if name.endswith(".zone")):
+            position = [lanes[name.replace("zone", f"position.{axis}")][free] for axis in "xyz"]
+            lanes[name][free] = self._problem.zones.checked(lanes[name][free], np.array(position))
         filled = jax.tree.unflatten(jax.tree.structure(self._packets), lanes.values())
         self._packets = self._placed(filled)
         self.in_flight += len(free)

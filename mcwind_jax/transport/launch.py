@@ -40,12 +40,12 @@ def empty_lanes(problem: Problem, lanes: int) -> Packets:
         held=jax.tree.map(np.copy, photon),
         observer=full(problem.observers, np.int32),
         trials=full(0, np.int32),
-        number=full(0, np.int64),
         seen_bin=full(-1, np.int64, memory),
         seen_sum=full(0, np.float64, memory, 3 if problem.polarised else 1),
     )
     return Packets(
         photon=photon,
+        number=full(0, np.int64),
         stream=full(0, np.uint64),
         interactions=full(0, np.int32),
         state=full(0, np.int32),
@@ -77,14 +77,11 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
     )
     peel_off = packets.peel_off
     if peel_off is not None:
-        peel_off = replace(
-            peel_off,
-            observer=jnp.where(new, 0, peel_off.observer),
-            number=jnp.where(new, number, peel_off.number),
-        )
+        peel_off = replace(peel_off, observer=jnp.where(new, 0, peel_off.observer))
     filled = replace(
         packets,
         photon=born,
+        number=jnp.where(new, number, packets.number),
         stream=jnp.where(new, draw.stream, packets.stream),
         interactions=jnp.where(new, 0, packets.interactions),
         origin=jnp.where(new, STAR, packets.origin),

@@ -79,7 +79,7 @@ def _record_spectrum(
     observer = jnp.minimum(peel_off.observer, problem.observers - 1)
     place = (jnp.arange(len(index)), observer * MEMORY_BINS + index % MEMORY_BINS)
     # The tag holds the packet's number, so the memory never needs clearing.
-    tag = peel_off.number * problem.detectors.bins.count + index
+    tag = packets.number * problem.detectors.bins.count + index
     old_tag, old_sum = once((take(peel_off.seen_bin, *place), take(peel_off.seen_sum, *place)))
     known = old_tag == tag
     before = jnp.where(known[:, None], old_sum, 0.0)

@@ -79,7 +79,6 @@ class PeelOff:
     observer: Array
     # Directions tried for this emission.
     trials: Array
-    number: Array
     # What this packet has given to recent bins: [lanes, observers × memory], and by Stokes value.
     seen_bin: Array
     seen_sum: Array
@@ -88,6 +87,7 @@ class PeelOff:
 @pytree
 class Packets:
     photon: Photon
+    number: Array
     stream: Array
     interactions: Array
     # The reprocessor's state while the energy is in the gas.

@@ -45,7 +45,8 @@ def select(mask: Array, chosen: T, other: T) -> T:
 
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
-    return jax.lax.optimization_barrier(value) if jax.default_backend() == "cpu" else value
+    platform = getattr(jax.config.jax_default_device, "platform", None) or jax.default_backend()
+    return jax.lax.optimization_barrier(value) if platform == "cpu" else value
 
 
 def compiler_options(platform: str) -> dict[str, Any]:

@@ -68,6 +68,15 @@ class Zones:
         first, end = jnp.where(coarse, self.fine + 1, 0), jnp.where(coarse, self.end, self.fine)
         return jnp.clip(zone, first, end - 1).astype(jnp.int32)
 
+    def checked(self, zone: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """On the host, for stored packets: another version or machine may have cut other zones."""
+        edges, squared = np.asarray(self.radius_squared), (position**2).sum(axis=0)
+        fine, end = int(self.fine), int(self.end)
+        known = np.clip(zone, 0, end - 1)
+        holds = (edges[known] <= squared * (1 + 1e-9)) & (squared * (1 - 1e-9) <= edges[known + 1])
+        found = np.searchsorted(edges[1:fine], squared)
+        return np.where(holds & (known != fine), known, found).astype(np.int32)
+
 
 def make_zones(
     geometry: Geometry, gas: Gas, source: Source, sampled: bool

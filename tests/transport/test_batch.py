@@ -89,6 +89,20 @@ def test_another_batch_size_and_a_handover_in_mid_flight_change_nothing():
         )
 
 
+def test_stored_packets_are_put_into_the_zones_of_the_run_that_takes_them_over():
+    first, second = Batch(everything()), Batch(everything())
+    first.submit(range(2000))
+    while first.waiting:
+        first.advance()
+    stored = first.packets()
+    assert stored["photon.zone"].any()
+    second.adopt(stored | {"photon.zone": np.full_like(stored["photon.zone"], 99)})
+    taken, edges = second.packets(), everything().zones.radius_squared
+    squared = sum(taken[f"photon.position.{axis}"] ** 2 for axis in "xyz")
+    assert (edges[taken["photon.zone"]] < squared * (1 + 1e-8)).all()
+    assert (edges[taken["photon.zone"] + 1] > squared * (1 - 1e-8)).all()
+
+
 @pytest.mark.parametrize(
     "flow",
     [{"rate": 0.0}, {"rate": 0.0, "speed": 1e8}, {"rate": -1e-3}, {"depth": 5.0}],
