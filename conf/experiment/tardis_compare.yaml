@@ -14,6 +14,8 @@ star:
 
 atomic:
   max_n: 5
+  # As in the paper and in TARDIS's data. Branching out of a level depends on its l.
+  resolve_l: true
 
 transport:
   line_mode: macroatom
