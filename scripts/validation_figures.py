@@ -1,0 +1,107 @@
+"""Remake the pictures of docs/validation.md, and the README's first one.
+
+python scripts/validation_figures.py [--runs FOLDER] [--images FOLDER] [--reference FOLDER]
+"""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from mcwind_jax import Result
+from mcwind_jax.files.figures import COLOURS, drawing, log_ticks, panels
+
+TARDIS_PACKETS = {
+    "paper_scatter": "1e7",
+    "paper_macroatom": "1e7",
+    "paper_macroatom_es": "5e6",
+    "many_lines": "2e6",
+}
+
+
+def run(folder: Path, *keys: str) -> Result:
+    """A run that is there already is used again."""
+    if not folder.exists():
+        command = [sys.executable, "-m", "mcwind_jax", *keys, f"output.dir={folder}"]
+        subprocess.run(command, check=True)
+    return Result.load(folder)
+
+
+def table(path: Path) -> np.ndarray:
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def plot_tardis(runs: Path, reference: Path, path: Path) -> None:
+    with drawing(path, 10, 7) as figure:
+        axes = panels(figure, (3, 1, 3, 1), 2)
+        pairs = [axes[row : row + 2, column] for row in (0, 2) for column in (0, 1)]
+        for (top, bottom), (name, packets) in zip(pairs, TARDIS_PACKETS.items(), strict=True):
+            config = f"tardis.config={reference / name / 'tardis.yml'}"
+            ours = run(
+                runs / name, "+experiment=from_tardis", config, f"packets={packets}"
+            ).spectrum
+            theirs, wavelength = table(reference / name / "spectrum.csv"), ours["wavelength"].value
+            light, scale = ours["luminosity"].value, theirs["luminosity"].max()
+            used = theirs["packets"] >= 25
+            error = np.hypot(ours["luminosity_error"].value, theirs["luminosity_error"])[used]
+            top.semilogx(
+                wavelength, theirs["luminosity"] / scale, color="0.7", lw=2.5, label="TARDIS"
+            )
+            top.plot(wavelength, light / scale, lw=0.7, label="mcwind_jax")
+            top.legend(title=name, loc="upper right")
+            top.set(ylabel="λ L_λ, relative", xlim=(700, 20000), ylim=(-0.03, 1.1))
+            bottom.plot(wavelength[used], (light - theirs["luminosity"])[used] / error, ".", ms=1.5)
+            bottom.set(ylabel="Δ/σ", ylim=(-4.9, 4.9))
+        for bottom in axes[-1]:
+            bottom.set_xlabel("Wavelength (Å)")
+            log_ticks(bottom.xaxis)
+
+
+def plot_sirocco(runs: Path, case: Path, path: Path) -> None:
+    keys = ["+experiment=o_star_halpha", "model=file", f"model.path={case / 'model.csv'}"]
+    keys += ["transport.relativity=full", "transport.polarisation=true", "packets=1e7"]
+    result, cells, line = (
+        run(runs / case.name, *keys),
+        table(case / "cells.csv"),
+        table(case / "halpha.csv"),
+    )
+    levels = result.populations("H_I").value
+    nuclei = levels.sum(axis=1) + result.populations("H_II").value[:, 0]
+    height = cells["r"] / json.loads((case / "case.json").read_text())["star_radius"] - 1
+    profile = result.observe().normalised([(6350, 6430), (6700, 6780)], degree=2)
+    with drawing(path, 10, 3.8) as figure:
+        left, right = panels(figure, columns=2)[0]
+        for n, colour in zip((1, 2, 3), COLOURS, strict=False):
+            left.loglog(height, cells[f"H_I_n{n}"], "o", ms=3, color=colour)
+            left.plot(height, levels[:, n - 1] / nuclei, color=colour, label=f"n = {n}")
+        left.set(xlabel="r/R − 1", ylabel="Share of hydrogen")
+        left.legend(title="Dots: Sirocco")
+        log_ticks(left.xaxis)
+        log_ticks(left.yaxis)
+        right.plot(
+            line["wavelength"], line["flux_over_continuum"], color="0.7", lw=2.5, label="Sirocco"
+        )
+        right.plot(profile.wavelength, profile.flux, label="mcwind_jax")
+        right.set(xlabel="Wavelength (Å)", ylabel="Flux / continuum", xlim=(6480, 6650))
+        right.legend()
+
+
+def main() -> None:
+    root = Path(__file__).parents[1]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, default=root / "outputs/validation")
+    parser.add_argument("--images", type=Path, default=root / "docs/images")
+    parser.add_argument("--reference", type=Path, default=root.parent / "shared/reference")
+    options = parser.parse_args()
+    run(options.runs / "tardis_compare", "+experiment=tardis_compare")
+    shutil.copy(options.runs / "tardis_compare/spectrum.png", options.images / "tardis_compare.png")
+    plot_tardis(options.runs, options.reference / "tardis", options.images / "tardis.png")
+    plot_sirocco(options.runs, options.reference / "sirocco/wind_h", options.images / "sirocco.png")
+
+
+if __name__ == "__main__":
+    main()
