@@ -16,8 +16,9 @@ from mcwind_jax.plasma.focus_importance import favour_feeding
 from mcwind_jax.plasma.gas import build_gas
 from mcwind_jax.plasma.iteration import Iteration, Progress
 from mcwind_jax.plasma.modes import LTE, Plasma
+from mcwind_jax.results.recording import Recording
 from mcwind_jax.results.result import Result
-from mcwind_jax.results.settings import Image, Observer, Recording, Spectrum, Telescope
+from mcwind_jax.results.settings import Image, Observer, Spectrum, Telescope
 from mcwind_jax.results.telescope import check_telescope
 from mcwind_jax.runtime import inputs, stages
 from mcwind_jax.runtime.job import Job, open_job

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcwind_jax.results.settings import Recording, Telescope
+from mcwind_jax.results.recording import Recording
+from mcwind_jax.results.settings import Telescope
 
 if TYPE_CHECKING:
     from mcwind_jax.results.observed.comparison import Comparison

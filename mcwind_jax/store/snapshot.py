@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mcwind_jax.plasma.iteration import Progress
     from mcwind_jax.plasma.modes import Plasma
     from mcwind_jax.plasma.state import PlasmaState
-    from mcwind_jax.results.settings import Recording
+    from mcwind_jax.results.recording import Recording
     from mcwind_jax.transport.settings import Transport
 
 

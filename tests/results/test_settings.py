@@ -3,7 +3,8 @@
 import pytest
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.results.settings import Image, Recording, Spectrum, Telescope
+from mcwind_jax.results.recording import Recording
+from mcwind_jax.results.settings import Image, Spectrum, Telescope
 from mcwind_jax.results.telescope import check_telescope
 
 ONE = [{"inclination": 60}]
