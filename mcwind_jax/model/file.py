@@ -53,8 +53,8 @@ class ModelFile(ReadOptions):
                 f"{error.filename or path} cannot be read: {error.strerror}."
             ) from None
 
-    def missing(self, model: "Model") -> list[str]:
-        return [*self._unset_keys(), *super().missing(model)]
+    def missing(self, model: "Model", star_radius: float | None = None) -> list[str]:
+        return [*self._unset_keys(), *super().missing(model, star_radius)]
 
     def complete(self, model: "Model") -> "Model":
         if unset := self._unset_keys():

@@ -111,7 +111,7 @@ class ModelSource(Settings):
             return dict(MIXTURES[self.abundances])
         return dict(self.abundances or {})
 
-    def missing(self, model: "Model") -> list[str]:
+    def missing(self, model: "Model", star_radius: float | None = None) -> list[str]:
         """What a run would still need, or would have to assume."""
         from mcwind_jax.model.cut import depth_warning, suggest_cut
 
@@ -122,7 +122,7 @@ class ModelSource(Settings):
             needs.append("a temperature in model.temperature, or it is taken from the star")
         if self._cuts_inside():
             return needs
-        if model.r_min == 0 and "radius" not in model.star_hints:
+        if model.r_min == 0 and not (star_radius or "radius" in model.star_hints):
             needs.append(f"a cut, for the model starts at the centre. {suggest_cut(model)}")
         elif warning := depth_warning(model):
             needs.append(f"a cut, most likely. {warning}")

@@ -61,7 +61,7 @@ def _look(
         with clock.timing("setup"):
             source, model, as_read = _read(given)
             cut = source.cut(model)
-            needs = source.missing(model) + star.missing(cut)
+            needs = source.missing(model, star.radius) + star.missing(cut)
             _export(model, output.export_model)
             # A snapshot that lacks its model.unit_* keys has no size to set a star against.
             in_cgs = not any(need.startswith("model.") for need in needs)
