@@ -32,6 +32,14 @@ def run_example(checkout, name, *small):
     return checkout / "outputs" / name
 
 
+def test_a_new_velocity_law_is_the_models(checkout):
+    model = summary(run_example(checkout, "bipolar", "packets=0"))["model"]
+    # The β-law at 20 radii; no cell is quite at the pole or at the edge.
+    equator = 20e5 + 2230e5 * (1 - 1 / 20)
+    assert model["v_max"] == pytest.approx(2 * equator, rel=0.01)
+
+
+@pytest.mark.validation
 def test_a_new_velocity_law_absorbs_out_to_its_own_speed_and_resumes(checkout):
     small = ["packets=1e4", "spectrum.min=1520", "spectrum.max=1570", "star.band=[1520,1570]"]
     folder = run_example(checkout, "bipolar", *small, "spectrum.bins=10")
