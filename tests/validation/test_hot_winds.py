@@ -189,7 +189,8 @@ def test_binned_light_gives_the_populations_of_the_direct_estimator(direction):
         # Means over ten shells, since the direct estimator is noisy.
         bias = np.abs(ratio.reshape(3, 10, 4).mean(axis=1) - 1).max(axis=0)
         print(f"direction {direction}, {name}: n = 1 to 4 differ by {bias.round(3)}")
-        assert bias.max() < 0.08
+        # In an inflow both sides rest on about 100 resonances per ten outer shells.
+        assert bias.max() < (0.08 if direction > 0 else 0.2)
 
 
 def test_computed_own_light_is_what_the_packets_find_in_a_thick_helium_continuum():
@@ -200,21 +201,24 @@ def test_computed_own_light_is_what_the_packets_find_in_a_thick_helium_continuum
     tallies, luminosity = loop.measure(progress, 1_000_000)
     edges = np.asarray(loop.iteration.estimators(progress).field_edges)
     beyond = edges[:-1] >= 1.3158e16 * (1 - 1e-4)
-    path, weighted = (tallies["field"][:-1, 1:-1][:, beyond, column] for column in (0, 1))
+    path, weighted, squared = (tallies["field"][:-1, 1:-1][:, beyond, k] for k in (0, 1, 3))
     frequency = np.where(path > 0, weighted / np.where(path > 0, path, 1), edges[-1])
     table_of = atoms.cross_sections
     ground = atoms.ground_level[atoms.ion_names.index("He_II")]
     edge = table_of.level.tolist().index(ground)
     rows = slice(table_of.start[edge], table_of.start[edge + 1])
     area = np.interp(frequency, table_of.frequency[rows], table_of.cross_section[rows])
-    measured = luminosity * (path * area / (6.62607e-27 * frequency)).sum(axis=1)
-    used = progress.state.radiation.photoionisation[:, edge] * loop.grid.volumes
     bound = progress.state.level_density[:, ground]
-    ratio = (bound * measured).reshape(3, 10).sum(axis=1) / (bound * used).reshape(3, 10).sum(
-        axis=1
+    per_path = luminosity * bound[:, None] * area / (6.62607e-27 * frequency)
+    computed = bound * progress.state.radiation.photoionisation[:, edge] * loop.grid.volumes
+    counted, variance, computed = (
+        values.reshape(3, -1).sum(axis=1)
+        for values in (path * per_path, squared * per_path**2, computed)
     )
-    print(f"He II photoionisations, counted over computed, in thirds of the wind: {ratio}")
-    np.testing.assert_allclose(ratio, 1, atol=0.2)
+    ratio, error = counted / computed, np.sqrt(variance) / computed
+    print(f"He II photoionisations, counted over computed, by thirds: {ratio} ± {error}")
+    # The state itself, from fewer packets, is uncertain by about a tenth.
+    assert (np.abs(ratio - 1) < 0.1 + 3 * error).all() and error[0] < 0.1
 
 
 def test_a_smooth_wind_in_three_dimensions_is_the_spherical_one():

@@ -119,9 +119,11 @@ class NLTEScheme:
         lines, thresholds = gas.network.lines.frequency, gas.network.continua.threshold
         reddest = max(min(lines.min(initial=np.inf), thresholds.min()), bins.edges[0])
         pumps = gas.resonance_lines(2)
-        # Light loses up to 2v/c on its way to a line, if it scatters once.
-        reach = np.exp(bins.near_width[pumps] + 2 * self._speed / C_LIGHT)
-        windows = np.column_stack([lines[pumps], lines[pumps] * reach])
+        # Light that scatters once shifts by up to 2v/c: to the red only, if all the flow expands.
+        shift = 2 * self._speed / C_LIGHT
+        red = np.exp(0.0 if gas.cells.expands.all() else -shift)
+        blue = np.exp(bins.near_width[pumps] + shift)
+        windows = np.column_stack([lines[pumps] * red, lines[pumps] * blue])
         return favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
 
     def advance(
