@@ -6,7 +6,7 @@ from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
-from mcwind_jax.cli.options import fitted_grid, refuse_keys_of_other_options
+from mcwind_jax.cli.options import fitted_grid, fitted_telescope, refuse_keys_of_other_options
 from mcwind_jax.cli.schema import COUNTS, RESOURCES, SECTIONS, TOP_LEVEL_KEYS, groups
 from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings
@@ -74,6 +74,8 @@ def simulation_arguments(config: dict[str, Any], typed: Collection[str]) -> dict
     for section in named_first:
         if section not in arguments:
             arguments[section] = build_section(section, config.get(section))
+    if _typed_in("spectrum", typed) and not _typed_in("telescope", typed):
+        arguments["telescope"] = fitted_telescope(arguments["telescope"], arguments["spectrum"])
     return arguments
 
 

@@ -1,11 +1,15 @@
-"""Keys that belong to another option of their group than the chosen one."""
+"""Typed keys that do not fit the option or the experiment that was chosen."""
 
 import logging
 from collections.abc import Collection
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from mcwind_jax.cli.schema import groups, option_config
 from mcwind_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from mcwind_jax.results.settings import Spectrum, Telescope
 
 logger = logging.getLogger(__name__)
 
@@ -43,3 +47,21 @@ def fitted_grid(values: dict[str, Any], known: Collection[str], chosen: bool) ->
     logger.info(f"Using grid={option}, which has {names}.")
     config = option_config("grid", option)
     return config | values | {"_target_": config["_target_"]}
+
+
+def fitted_telescope(telescope: "Telescope", spectrum: "Spectrum") -> "Telescope":
+    """Without an experiment's continuum windows, if the typed spectrum cannot hold them."""
+    if not telescope.continuum:
+        return telescope
+    from mcwind_jax.results.recording import Recording
+    from mcwind_jax.results.telescope import check_telescope
+
+    try:
+        check_telescope(Recording(spectrum=spectrum, telescope=telescope))
+    except InputError:
+        logger.warning(
+            "The experiment's telescope.continuum and telescope.equivalent_widths do not fit this "
+            "spectrum, and are left out. Give your own to normalise it."
+        )
+        return replace(telescope, continuum=(), equivalent_widths=())
+    return telescope

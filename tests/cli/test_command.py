@@ -121,6 +121,12 @@ def test_a_key_of_another_grid_is_named_and_left_out(capsys):
     assert summary(Path("run"))["grid"]["cells"] == 125
 
 
+@pytest.mark.parametrize(("shortest", "left_out"), [(6300, False), (6500, True)])
+def test_an_experiments_windows_yield_to_a_typed_range(capsys, shortest, left_out):
+    run("+experiment=o_star_halpha", f"spectrum.min={shortest}", "packets=0", "output.plots=false")
+    assert ("do not fit this spectrum" in "".join(capsys.readouterr())) == left_out
+
+
 def test_a_look_shows_the_star_if_there_is_one(capsys):
     Path("shells.csv").write_text(SHELLS)
     star = ["star.temperature=1e4", "star.radius=1e14"]
