@@ -41,4 +41,4 @@ def on_nodes(
     cubed = np.exp(np.interp(points, known, log_cubed))
     area = np.append(0.0, np.cumsum(np.diff(points) * (cubed[1:] + cubed[:-1]) / 2))
     mean = (np.interp(high, points, area) - np.interp(low, points, area)) / (high - low)
-    return np.pad(mean / nodes[:above] ** 3, (0, len(nodes) - above))
+    return np.pad(mean / nodes[:above] ** 3, (0, len(nodes) - int(above)))

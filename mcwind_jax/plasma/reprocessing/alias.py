@@ -31,7 +31,7 @@ class AliasTable:
         """Set some rows from weights [slots, their columns]. A row of zeros gives column 0."""
         lengths, start = self.length[rows], self.start[rows][0]
         table = self.entries[first_slot:, start : start + weights.shape[1]]
-        for part in chunks(*weights.shape, values=2**16):
+        for part in chunks(len(weights), weights.shape[1], values=2**16):
             repeated = np.tile(lengths, len(weights[part]))
             entries = _sweep(weights[part].ravel(), repeated, self.alias_bits)
             table[part] = entries.reshape(-1, weights.shape[1])

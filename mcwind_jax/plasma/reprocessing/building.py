@@ -146,7 +146,7 @@ def build_macro_atom(
 
     upper = atoms.lines.upper[: channels.line_count].astype(np.int32)
     recombined = np.zeros(0, int) if continua is None else ion[continua.level]
-    origin = [line_origin(ion[upper]), recombination_origin(recombined), [FREE_FREE] * 2]
+    origin = [line_origin(ion[upper]), recombination_origin(recombined), np.full(2, FREE_FREE)]
     return MacroAtom(
         solved,
         walk,

@@ -110,7 +110,7 @@ class Walk:
             rank = once(jnp.maximum(rank, 0))
             row = take(self.first_row, take(kind, lane)) + rank
             draw = Draws(Draws(take(stream, lane) + rank.astype(jnp.uint64)).split())
-            walker = once(tuple(take(values, lane) for values in (cell, state, direct)))
+            walker = once((take(cell, lane), take(state, lane), take(direct, lane)))
             chosen, total = once(_draw_channel(self._row(*walker, once(row), rank == 0), draw))
             runs = (item < ends[-1]) & (total > 0)
             time = once(jnp.where(runs, -jnp.log(draw()) / total, jnp.inf))
