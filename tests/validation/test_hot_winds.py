@@ -239,4 +239,5 @@ def test_a_smooth_wind_in_three_dimensions_is_the_spherical_one():
         found.append([np.average(c.reshape(16, -1), axis=1, weights=weights) for c in columns])
     misfit = np.abs(np.divide(*found[::-1]) - 1).max(axis=1)
     print(f"3D against 1D, in H n = 1 to 3 and He II: {misfit.round(3)}")
-    assert misfit[:3].max() < 0.06 and misfit[3] < 0.2
+    # Small cells read a line's light from a wider window, which blurs Lyman α with He II 1215 Å.
+    assert misfit.max() < 0.1
