@@ -36,7 +36,7 @@ SAMPLES = {
     "artis_3d": "samples/artis/test_3d",
     "tardis.yml": "reference/tardis/paper_macroatom/tardis.yml",
     "h_he.h5": "reference/tardis/atomic/h_he.h5",
-    "atoms.h5": "reference/tardis/atomic/h_he.h5",
+    "atoms.h5": "reference/tardis/atomic/many_lines/many_lines.h5",
     "kurucz_cd23_chianti_H_He.h5": "reference/tardis/atomic/h_he.h5",
     "topbase": "samples/atomic/topbase",
     "gfall.dat": "samples/atomic/kurucz/gftest.all",
