@@ -80,7 +80,8 @@ def _fly_while_worthwhile(
         return (now * (steps + _EVENT_COST) > moved) & (steps < _MOST_STEPS_PER_ROUND)
 
     def quick(_: int, state: tuple) -> tuple:
-        return fly(problem, *state, meets_lines=False)
+        packets, tallies = state
+        return fly(problem, packets, tallies, meets_lines=False)
 
     def step(state: tuple) -> tuple:
         packets, tallies, now, moved, steps = state

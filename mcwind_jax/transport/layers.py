@@ -39,10 +39,19 @@ class Layers:
         return bool(idle.max() > _IDLE_STOPS_TO_WALK)
 
 
+def _most_layers(lines: int) -> int:
+    return int(np.clip(_MOST_LINE_BOUNDS // max(lines, 1), 4, _MOST_LAYERS))
+
+
+def table_rows(geometry: Geometry, lines: int) -> int:
+    """Room for the layers. It is the same for any cut, so that a sweep over it compiles once."""
+    layers = len(geometry.nearest) if len(geometry.shell_edges) else 0
+    return min(_most_layers(lines), max(2 * layers, _LAYERS_WITHOUT_SHELLS))
+
+
 def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
     """The radii from which the zones' edges are chosen."""
     inner, outer = geometry.star_radius, geometry.outer_radius
-    most = int(np.clip(_MOST_LINE_BOUNDS // max(lines, 1), 4, _MOST_LAYERS))
     edges = np.asarray(geometry.shell_edges, float)
     if not len(edges):
         # Winds change fastest just above the star.
@@ -51,7 +60,9 @@ def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
             inner - offset + np.geomspace(offset, outer - inner + offset, _LAYERS_WITHOUT_SHELLS)
         )
     edges = edges[(edges > inner * (1 + 1e-12)) & (edges < outer * (1 - 1e-12))]
-    return np.concatenate([[inner], edges[:: len(edges) // most + 1], [outer]])
+    return np.concatenate(
+        [[inner], edges[:: len(edges) // (table_rows(geometry, lines) - 1) + 1], [outer]]
+    )
 
 
 def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:

@@ -45,7 +45,7 @@ def select(mask: Array, chosen: T, other: T) -> T:
 
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
-    platform = getattr(jax.config.jax_default_device, "platform", None) or jax.default_backend()
+    platform = getattr(jax.default_device.value, "platform", None) or jax.default_backend()
     return jax.lax.optimization_barrier(value) if platform == "cpu" else value
 
 

@@ -13,7 +13,13 @@ from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import Geometry
-from mcwind_jax.transport.layers import bound_layers, merge_layers, quick_steps, thin_edges
+from mcwind_jax.transport.layers import (
+    bound_layers,
+    merge_layers,
+    quick_steps,
+    table_rows,
+    thin_edges,
+)
 from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import once, pytree, static, take
 from mcwind_jax.transport.search import count_below
@@ -93,7 +99,7 @@ def make_zones(
     sets = [merge_layers(thin, survey.gradient, gas, source, resolves)]
     step, gradient = survey.steps(sets[0].edges)
     steps, gradients, order = [step], [np.maximum(gradient, 1e-30)], None
-    rows = len(edges) - 1
+    rows = table_rows(geometry, len(gas.line_frequency))
     if not sampled and not is_homologous(geometry.flow):
         sets.append(merge_layers(thin, survey.gradient, gas, source, lambda first, last: True))
         steps.append(np.full(len(sets[1].most), np.inf))
