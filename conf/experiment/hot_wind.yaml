@@ -1,8 +1,8 @@
 # @package _global_
-# An O supergiant's wind of hydrogen and helium in NLTE, with every process on.
+# An O supergiant's wind of hydrogen and helium, with every process on; add plasma=nlte to iterate.
 defaults:
   - override /model: o_star_wind
-  - override /plasma: nlte
+  - override /plasma: nebular
 
 packets: 4e6
 

@@ -92,7 +92,7 @@ def needed_with(group, option, folder):
 def test_every_choice_runs_with_100_packets(tmp_path, group, option):
     folder = tmp_path / "run"
     choice = f"+experiment={option}" if group == "experiment" else f"{group}={option}"
-    iterates = option in ("nlte", "hot_wind", "o_star_halpha")
+    iterates = option in ("nlte", "o_star_halpha")
     small = ["iterations=1", "iteration_packets=100"] if iterates else []
     needed = needed_with(group, option, tmp_path)
     run(*needed, choice, "packets=100", *small, f"output.dir={folder}")
