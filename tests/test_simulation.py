@@ -18,7 +18,7 @@ def supernova():
     return mc.Simulation(
         model=mc.PowerLaw(time=13 * units.day, abundances="paper"),
         star=mc.Star(luminosity=1.059276359303846e43, frame="comoving"),
-        atomic=mc.Atoms(max_n=5),
+        atomic=mc.Atoms(max_n=5, resolve_l=True),
         transport=mc.Transport(electron_scattering=False),
         output=mc.Output(plots=False),
         packets=5e3,

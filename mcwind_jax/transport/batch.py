@@ -18,7 +18,7 @@ from mcwind_jax.transport.tallies import summed_over_lanes, tally_shapes
 Arrays = dict[str, np.ndarray]
 
 # On a CPU the lanes should fit in the cache; a GPU needs enough to hide its launch times.
-_CPU_LANES = 1024
+_CPU_LANES = 2048
 _GPU_LANES = 2**18
 _MOST_MEMORY_ROWS = 2**18
 _SECONDS_PER_ADVANCE = 0.1

@@ -18,8 +18,8 @@ from mcwind_jax.transport.pytree import once
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.tallies import Tallies, retire
 
-# The cost of a round of events, in steps of flight.
-_EVENT_COST = 2
+# The cost of a round of events in steps of flight, as tuned on the benchmark.
+_EVENT_COST = 1
 _MOST_STEPS_PER_ROUND = 64
 
 

@@ -65,18 +65,19 @@ def make_problem(
     iteration: int,
 ) -> Problem:
     zones, line_bounds = make_zones(geometry, gas, source, detectors.estimators is not None)
+    homologous = is_homologous(geometry.flow)
     problem = Problem(
         finder=geometry.finder,
         flow=geometry.flow,
         gas=gas,
         zones=zones,
-        resonances=list_resonances(gas, line_bounds, 2 * float(zones.gradient.max())),
+        resonances=list_resonances(gas, line_bounds, 2 * float(zones.gradient.max()), homologous),
         source=source,
         detectors=detectors,
         key=run_key(seed, iteration),
         max_interactions=np.int32(transport.max_interactions),
         cells=len(geometry.nearest),
-        homologous=is_homologous(geometry.flow),
+        homologous=homologous,
         relativistic=transport.relativity == "full",
         polarised=transport.polarisation,
     )

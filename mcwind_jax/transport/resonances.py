@@ -82,22 +82,22 @@ class Resonances:
 
     def cross(self, photon: Photon, segment: Segment, reach: Array, depth: Array) -> Crossing:
         """Walk the list up to the distance `reach`, or until the bound on τ exceeds `depth`."""
-        redward = 1 if segment.falls is True else jnp.asarray(segment.falls, jnp.int32)
+        redward = 1 if segment.falls is True else once(jnp.asarray(segment.falls, jnp.int32))
         way = 2 * redward - 1
-        start = (photon.slot + redward) >> 1
+        start = once((photon.slot + redward) >> 1)
         first = start + redward - 1
         row = photon.zone * self.summed.shape[1] + self.window
         summed = self.summed.reshape(-1)
         gradient = jnp.clip(segment.least_gradient(), 1e-30 * self.steepest, self.steepest)
-        before, allowed, last_frequency = once(
-            (take(summed, row + start), depth * gradient, photon.frequency * segment.doppler(reach))
-        )
+        last = jnp.where(segment.moves, way * photon.frequency * segment.doppler(reach), jnp.inf)
+        origin = once(row + start)
+        before, allowed, last = once((take(summed, origin), depth * gradient, last))
 
         def in_reach(frequency: Array) -> Array:
-            return (way * (frequency - last_frequency) > 0) & segment.moves
+            return way * frequency > last
 
         def used(count: Array) -> Array:
-            return way * (take(summed, row + start + way * count) - before)
+            return way * (take(summed, origin + way * count) - before)
 
         def passes(index: Array) -> Array:
             return in_reach(self.frequency_of(first + way * index)) & (used(index + 1) < allowed)
@@ -110,14 +110,17 @@ class Resonances:
         return Crossing(first, way, passed, *once((stops, distance, (allowed - spent) / gradient)))
 
 
-def list_resonances(gas: Gas, line_ceilings: np.ndarray, steepest: float) -> Resonances | None:
+def list_resonances(
+    gas: Gas, line_ceilings: np.ndarray, steepest: float, homologous: bool
+) -> Resonances | None:
     """`line_ceilings` [zones, lines] bounds each line's opacity in each zone."""
     lines = np.asarray(gas.line_frequency) if gas.lines is not None else np.empty(0)
     nodes = np.asarray(gas.continuum.frequency) if gas.continuum is not None else np.empty(0)
     count = len(lines) + len(nodes)
     if not count:
         return None
-    window = 2 ** int(np.clip(round(np.log2(count) / 2 - 0.5), 1, 8))
+    # Entries that one step can pass. In other flows than homologous ones, steps are short.
+    window = 2 ** int(np.clip(round(np.log2(count) / 2 - (0.5 if homologous else 2.5)), 2, 8))
     saturated = DEEPEST_DRAW * steepest
     # An edge is two nodes, and one stop is enough for it.
     node_opacity = np.where(np.diff(nodes, prepend=np.inf) < 0, saturated, 0.0)

@@ -28,10 +28,11 @@ def is_writing(folder):
     return all((folder / "run.zarr" / name).exists() for name in ("tallies", "tallies_next"))
 
 
-def test_twenty_kills_change_nothing(straight, tmp_path):
+@pytest.mark.parametrize("kills", [8, pytest.param(20, marks=pytest.mark.validation)])
+def test_kills_change_nothing(straight, tmp_path, kills):
     chance, packets, in_a_write = random.Random(1), 1000, 0
     run(*SUPERNOVA, f"packets={packets}", f"output.dir={tmp_path}")
-    for kill in range(20):
+    for kill in range(kills):
         done = checkpointed_packets(tmp_path)
         packets = max(packets, done + 2_000_000)
         with started(f"restart={tmp_path}", f"packets={packets}", *OFTEN) as process:

@@ -135,6 +135,7 @@ def test_a_doublet_in_a_non_monotonic_flow_matches_a_small_step_integrator():
     assert misfit(150_000, once=False) < noise_limit(bins.count) < misfit(50_000, once=True)
 
 
+@pytest.mark.validation
 def test_the_general_path_equals_the_homologous_one_at_a_third_of_c():
     edges, rate = RADIUS * np.linspace(1, 3, 5), C_LIGHT / (9 * RADIUS)
     gas = toy_gas(LINE * np.array([1.1, 1.0]), np.full((4, 2), rate), np.full(4, 0.5 / RADIUS))
