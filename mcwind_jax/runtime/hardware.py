@@ -34,10 +34,10 @@ def _container_cores() -> float:
         return math.inf
 
 
-def start_device(kind: str, place_on_node: int) -> Any:
+def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
     """Set JAX up, and make this rank's own device the default."""
-    # Threads each run their own batch; XLA's pool would only compete with them.
-    os.environ.setdefault("PJRT_NPROC", "1")
+    # Each thread's batch runs on XLA's pool: a smaller one queues them, a larger one competes.
+    os.environ.setdefault("PJRT_NPROC", str(threads))
     # Else a rank takes most of a GPU's memory, even if another rank shares that GPU.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     import jax

@@ -55,9 +55,9 @@ class Job:
         self.folder = folder
         self.stopped_by: str | None = None
         place, cores = ranks.on_node(hardware.usable_cores())
-        self.device = hardware.start_device(resources.device, place)
-        fair = hardware.fair_threads(cores[place], cores) if self.device.platform == "cpu" else 1
-        self.threads = resources.threads or fair
+        fair = hardware.fair_threads(cores[place], cores)
+        self.device = hardware.start_device(resources.device, place, resources.threads or fair)
+        self.threads = resources.threads or (fair if self.device.platform == "cpu" else 1)
         self.all_threads = sum(ranks.gather_to_all(self.threads))
         self.limits = resources.checkpoint
         self._started = False
