@@ -18,7 +18,7 @@ from mcwind_jax.files.figures import COLOURS, drawing, log_ticks, panels
 TARDIS_PACKETS = {
     "paper_scatter": "1e7",
     "paper_macroatom": "1e7",
-    "paper_macroatom_es": "5e6",
+    "paper_macroatom_es": "3e6",
     "many_lines": "2e6",
 }
 
@@ -63,7 +63,7 @@ def plot_tardis(runs: Path, reference: Path, path: Path) -> None:
 
 def plot_sirocco(runs: Path, case: Path, path: Path) -> None:
     keys = ["+experiment=o_star_halpha", "model=file", f"model.path={case / 'model.csv'}"]
-    keys += ["transport.relativity=full", "transport.polarisation=true", "packets=1e7"]
+    keys += ["transport.relativity=full", "transport.polarisation=true", "packets=6e6"]
     result, cells, line = (
         run(runs / case.name, *keys),
         table(case / "cells.csv"),

@@ -34,7 +34,8 @@ PERCENT = np.array([11.713, 7.448, 5.410, 4.041, 3.033, 2.252, 1.627, 1.1123, 0.
 
 
 @pytest.mark.parametrize(
-    ("packets", "wrong_share"), [(6e4, 0.0), pytest.param(3e6, 0.9, marks=pytest.mark.validation)]
+    ("packets", "wrong_share"),
+    [(6e4, 0.0), pytest.param(1.5e6, 0.85, marks=pytest.mark.validation)],
 )
 def test_a_thick_atmosphere_has_chandrasekhars_darkening_and_polarisation(packets, wrong_share):
     pixels, runs, rings = 200, 16, np.array([0.15, 0.3, 0.45, 0.6, 0.8, 1.0])

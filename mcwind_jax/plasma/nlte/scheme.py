@@ -152,6 +152,11 @@ class NLTEScheme:
         # that hides in the noise die out.
         averaged = progress.settled + 2 if moved <= WITHIN_NOISE and progress.done else 1
         gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
+        if not progress.done and self._plasma.start_from is None:
+            # The thin start can be wrong by orders of magnitude behind a thick edge. It goes at
+            # once where there is a measurement, and what is left of it counts as noise.
+            gain = np.minimum(samples / _STARVED_BELOW, 1.0)
+            old = replace(old, variance=old.flux**2)
         incident = old.blended(new, gain)
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state)
