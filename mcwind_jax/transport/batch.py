@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 from mcwind_jax.transport import kernel
+from mcwind_jax.transport.compiler import compiler_options
 from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
-from mcwind_jax.transport.pytree import compiler_options
 from mcwind_jax.transport.tallies import summed_over_lanes, tally_shapes
 
 Arrays = dict[str, np.ndarray]

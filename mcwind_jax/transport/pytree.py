@@ -1,4 +1,4 @@
-"""Typed containers that pass through jit. Importing this turns float64 on."""
+"""Typed containers that pass through jit. Importing this sets XLA up, with float64."""
 
 import dataclasses
 import math
@@ -7,6 +7,9 @@ from typing import Any, TypeVar, dataclass_transform
 import jax
 from jax import Array
 
+from mcwind_jax.transport.compiler import set_process_options
+
+set_process_options()
 jax.config.update("jax_enable_x64", True)
 
 T = TypeVar("T")
@@ -47,10 +50,3 @@ def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
     platform = getattr(jax.default_device.value, "platform", None) or jax.default_backend()
     return jax.lax.optimization_barrier(value) if platform == "cpu" else value
-
-
-def compiler_options(platform: str) -> dict[str, Any]:
-    """Wide vectors, and no removal of the barriers of `once` before XLA fuses."""
-    if platform != "cpu":
-        return {}
-    return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}

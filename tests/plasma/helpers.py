@@ -13,8 +13,9 @@ from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.star import Star
+from mcwind_jax.transport.compiler import compiler_options
 from mcwind_jax.transport.flow import Homologous
-from mcwind_jax.transport.pytree import compiler_options, select
+from mcwind_jax.transport.pytree import select
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.search import count_above
 from mcwind_jax.transport.settings import Transport

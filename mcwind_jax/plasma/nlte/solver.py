@@ -21,7 +21,8 @@ from mcwind_jax.plasma.nlte.equations import Setting, Switches, equilibrium, fie
 from mcwind_jax.plasma.nlte.incident import Incident, LineLight
 from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.plasma.rates import intensity_per_photon
-from mcwind_jax.transport.pytree import compiler_options, pytree
+from mcwind_jax.transport.compiler import compiler_options
+from mcwind_jax.transport.pytree import pytree
 
 HOTTEST = 1e8
 # Steps in ln T: that over which the net heating is differentiated, and the largest taken.
