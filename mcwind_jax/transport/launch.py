@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.directions import isotropic, tilted
 from mcwind_jax.transport.gas import STAR
 from mcwind_jax.transport.observers import MEMORY_BINS, is_ghost, line_of_sight
@@ -63,7 +64,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
     """Give empty lanes the packet numbers from `first` up to `stop`. Returns the next number."""
     photon = packets.photon
     empty = photon.has(Status.EMPTY)
-    taken = once(jnp.cumsum(empty, dtype=jnp.int32))
+    taken = once(maths.running_count(empty))
     number = first + taken - 1
     new = once(empty & (number < stop))
     draw = Draws(once(packet_stream(jnp.asarray(problem.key), number)))
@@ -91,7 +92,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
         removed=jnp.where(new, 0.0, packets.removed),
         peel_off=peel_off,
     )
-    return once(filled), jnp.minimum(first + taken[-1], stop)
+    return once(filled), jnp.minimum(first + taken.max(), stop)
 
 
 def place_on_star(problem: Problem, packets: Packets, draw: Draws) -> Packets:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 _ROOT_HALF_AS_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
+_COLUMN = 32
 
 
 def polynomial(x: Array, coefficients: list[float]) -> Array:
@@ -27,6 +28,15 @@ def log(value: Array) -> Array:
     ratio = (mantissa - 1) / (mantissa + 1)
     series = polynomial(ratio**2, [2 / (2 * term + 1) for term in range(8)])
     return exponent * math.log(2) + ratio * series
+
+
+def running_count(mask: Array) -> Array:
+    """As cumsum, but in an order of the lanes that is quick to sum: down columns, then across."""
+    columns = -(-len(mask) // _COLUMN)
+    table = jnp.pad(mask, (0, _COLUMN * columns - len(mask))).reshape(_COLUMN, columns)
+    down = (np.tri(_COLUMN, dtype=np.float32) @ table.astype(jnp.float32)).astype(jnp.int32)
+    before = jnp.cumsum(down[-1]) - down[-1]
+    return (down + before).reshape(-1)[: len(mask)]
 
 
 def sine(angle: Array) -> Array:

@@ -14,7 +14,7 @@ from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import once, pytree, static, take
 from mcwind_jax.transport.random import DEEPEST_DRAW
-from mcwind_jax.transport.search import count_above, count_while
+from mcwind_jax.transport.search import count_while
 from mcwind_jax.transport.segment import Segment
 
 _FAR_BLUE = 1e100
@@ -68,7 +68,10 @@ class Resonances:
         return 2 * (line if self.entry is None else take(self.entry, line)) + 1
 
     def slot_of_frequency(self, comoving: Array) -> Array:
-        return 2 * count_above(self.frequency[self.window : -self.window], comoving)
+        def is_bluer(entry: Array) -> Array:
+            return self.frequency_of(entry) > comoving
+
+        return 2 * count_while(is_bluer, self.count, comoving)
 
     def band_of(self, slot: Array, falls: Array | bool) -> Array:
         return take(self.band, (slot + jnp.asarray(falls, jnp.int32)) >> 1)

@@ -23,8 +23,3 @@ def count_while(holds: Callable[[Array], Array], most: int, like: Array) -> Arra
 def count_below(rising: Any, value: Array) -> Array:
     """The number of entries that are at most `value`."""
     return count_while(lambda index: take(rising, index) <= value, len(rising), value)
-
-
-def count_above(falling: Any, value: Array) -> Array:
-    """The number of entries that exceed `value`."""
-    return count_while(lambda index: take(falling, index) > value, len(falling), value)

@@ -20,6 +20,7 @@ Tallies = dict[str, Array]
 # Kept per lane, which is quicker than a sum over lanes in every round.
 _BUDGET = ("launched", "escaped", "absorbed_by_star", "lost", "work")
 _ENDINGS = (Status.ESCAPED, Status.HIT_STAR, Status.DESTROYED, Status.OVER_LIMIT)
+_SPARE_ROWS = 16
 
 
 def tally_shapes(problem: Problem, lanes: int) -> dict[str, tuple[int, ...]]:
@@ -68,8 +69,10 @@ def add_to(
         update = jnp.stack([jnp.where(mask, value, 0.0) for value in values], axis=-1)
     else:
         update = jnp.where(mask, values, 0.0)
-    flat, update = once((jnp.where(mask, flat, 0), update))
     rows = table.reshape(-1, *update.shape[1:])
+    # Masked lanes add 0. Were they all to use one row, each would wait for the one before.
+    spare = np.arange(len(mask), dtype=np.int32) % min(len(rows), _SPARE_ROWS)
+    flat, update = once((jnp.where(mask, flat, spare), update))
     rows = rows.at[flat].add(update, mode="promise_in_bounds", wrap_negative_indices=False)
     return tallies | {name: rows.reshape(table.shape)}
 

@@ -17,7 +17,6 @@ from mcwind_jax.transport.compiler import compiler_options
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.pytree import select
 from mcwind_jax.transport.random import Draws
-from mcwind_jax.transport.search import count_above
 from mcwind_jax.transport.settings import Transport
 
 EVERYTHING = Transport().resolved(True)
@@ -106,7 +105,7 @@ def _reprocess(gas, cell, line, frequency, energy, stream):
     if gas.lines is not None:
         state = reprocessor.after_line(cell, jnp.maximum(line, 0))
     if gas.continuum is not None:
-        band = count_above(gas.continuum.frequency, frequency)
+        band = jnp.searchsorted(-gas.continuum.frequency, -frequency).astype(jnp.int32)
         state = jnp.where(line < 0, reprocessor.after_continuum(cell, band, frequency, draw), state)
 
     def step(carry):

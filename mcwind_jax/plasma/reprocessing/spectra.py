@@ -7,6 +7,7 @@ from jax import Array
 from mcwind_jax.constants import H_PLANCK, K_BOLTZMANN
 from mcwind_jax.plasma.arrays import Numbers
 from mcwind_jax.plasma.continua import LAST_QUANTILE, QUANTILES, Continua, temperature_place
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.pytree import once, pytree, take
 
 _SPACING = LAST_QUANTILE / (QUANTILES - 1) ** 2
@@ -36,7 +37,7 @@ class EmissionSpectra:
         """Where the share `bluer` of a spectrum begins. `uniform` picks a neighbouring T."""
         table = (take(self.place, cell) + uniform).astype(jnp.int32)
         table = jnp.minimum(table, self.quantile.shape[1] - 1)
-        depth = once(-jnp.log(bluer) / _SPACING)
+        depth = once(-maths.log(bluer) / _SPACING)
         below = once(jnp.minimum(jnp.sqrt(depth).astype(jnp.int32), QUANTILES - 2))
         low = take(self.quantile, spectrum, table, below).astype(float)
         high = take(self.quantile, spectrum, table, below + 1).astype(float)

@@ -113,7 +113,7 @@ class Walk:
             walker = once((take(cell, lane), take(state, lane), take(direct, lane)))
             chosen, total = once(_draw_channel(self._row(*walker, once(row), rank == 0), draw))
             runs = (item < ends[-1]) & (total > 0)
-            time = once(jnp.where(runs, -jnp.log(draw()) / total, jnp.inf))
+            time = once(jnp.where(runs, draw.depth() / total, jnp.inf))
             best = best.at[lane].min(time)
             winner = jnp.where(runs & (time == take(best, lane)), lane, lanes)
             return start + block, best, target.at[winner].set(chosen, mode="drop")

@@ -9,6 +9,7 @@ import pytest
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.iteration import plot_history
+from mcwind_jax.plasma.iteration_field import PATH, SQUARED, effective_samples
 from mcwind_jax.plasma.nlte.settings import NLTE
 from tests.plasma.nlte.winds import (
     Loop,
@@ -62,6 +63,20 @@ def test_a_changed_star_is_not_taken_for_noise(converged):
     assert loop.iteration.update(progress, tallies, luminosity, 30_000).converged
     brighter = loop.iteration.update(progress, tallies, 1.15 * luminosity, 30_000)
     assert not brighter.converged and brighter.settled == 0
+
+
+def test_a_thinly_sampled_cell_behind_a_thick_edge_forgets_the_bare_stars_light(converged):
+    loop, _ = converged
+    start = loop.begin()
+    tallies, luminosity = loop.measure(start, 30_000)
+    dark = np.asarray(loop.iteration.estimators(start).field_edges)[:-1] > 3.3e15
+    field = tallies["field"][:-1, 1:-1]
+    field[:, dark] = 0
+    samples = effective_samples(field[..., PATH], field[..., SQUARED]).sum(axis=1)
+    field[..., SQUARED] *= samples[:, None] / 150
+    after = loop.iteration.update(start, tallies, luminosity, 30_000)
+    assert start.memory["flux"][:, dark].sum(axis=1).min() > 0
+    assert after.memory["flux"][:, dark].max() <= 0
 
 
 @pytest.mark.parametrize("mass_loss", [1e-8, 1.4e-4])
