@@ -64,6 +64,7 @@ def test_lost_packets_are_reported(supernova, caplog):
     assert result.luminosity["lost"] > 0 and "transport.max_interactions" in caplog.text
 
 
+@pytest.mark.validation
 def test_the_examples_of_the_manual_run_without_hydra(tmp_path):
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))

@@ -16,6 +16,17 @@ from tests.runs import ROOT, SUPERNOVA, run, summary
 
 CONFIG = yaml.safe_load((CONF / "config.yaml").read_text())
 OPTIONS = [(group, option) for group, options in groups().items() for option in options]
+# Each compiles a large kernel of its own. By default, test_docs.py builds their settings.
+SLOW = {
+    "clumped_wind",
+    "double_clump",
+    "hot_wind",
+    "nlte",
+    "o_star_halpha",
+    "o_star_wind",
+    "rotating_wind",
+    "subgrid",
+}
 TARDIS = """\
 tardis_config_version: v1.0
 supernova: {luminosity_requested: 9.44 log_lsun, time_explosion: 13 day}
@@ -88,7 +99,10 @@ def needed_with(group, option, folder):
     return SUPERNOVA
 
 
-@pytest.mark.parametrize(("group", "option"), OPTIONS)
+@pytest.mark.parametrize(
+    ("group", "option"),
+    [pytest.param(*one, marks=[pytest.mark.validation] * (one[1] in SLOW)) for one in OPTIONS],
+)
 def test_every_choice_runs_with_100_packets(tmp_path, group, option):
     folder = tmp_path / "run"
     choice = f"+experiment={option}" if group == "experiment" else f"{group}={option}"

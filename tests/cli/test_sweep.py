@@ -61,6 +61,7 @@ def test_a_failed_job_does_not_lose_the_others(tmp_path, launcher):
     assert "1 of 2 jobs failed" in errors and "Traceback" not in errors
 
 
+@pytest.mark.validation
 def test_a_signal_stops_the_jobs_of_a_launcher_and_starts_no_more(tmp_path):
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
     words = [*SUPERNOVA, "packets=1e12", "seed=1,2,3", "checkpoint.every=0.1", *launcher]
@@ -73,6 +74,7 @@ def test_a_signal_stops_the_jobs_of_a_launcher_and_starts_no_more(tmp_path):
     assert summary(tmp_path / "0")["packets"] > 0
 
 
+@pytest.mark.validation
 def test_a_sweep_resumes_the_jobs_of_another(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     run("-m", *SMALL, "seed=1,2", "hydra.sweep.subdir=seed_${seed}", f"output.dir={first}")

@@ -90,6 +90,7 @@ def seen_along_walls(model):
     return carbon_run(model, 2e4, 1e-3, observers=tuple(observers), grid=Regular(cells=8))
 
 
+@pytest.mark.validation
 def test_one_uniform_vector_ends():
     assert_every_packet_ends(seen_along_walls(cube(lambda p: 0 * p + KM * np.array([0, 300, 400]))))
 

@@ -179,6 +179,7 @@ def test_an_empty_spectrum_says_why(supernova, caplog):
             assert "is empty" in caplog.text and reason in caplog.text
 
 
+@pytest.mark.validation
 def test_a_run_with_no_light_writes_finite_files(cloud, tmp_path):
     with warnings.catch_warnings(action="error"):
         emptied(cloud, cloud.snapshot.recording.spectrum).write(tmp_path)

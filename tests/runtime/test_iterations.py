@@ -42,7 +42,7 @@ def reference(wind, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.validation), 3])
 def test_ranks_give_the_same_plasma_spectra_and_images(wind, reference, tmp_path, ranks):
     command(*wind, f"output.dir={tmp_path}", ranks=ranks)
     assert_same_run(tmp_path, reference)

@@ -91,6 +91,7 @@ def test_restart_of_a_finished_run_writes_its_outputs_again(straight, finished):
     ).read_text()
 
 
+@pytest.mark.validation
 def test_restart_uses_the_stored_model_and_photosphere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     wavelengths = np.geomspace(100, 1e5, 300)

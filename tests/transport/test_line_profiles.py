@@ -82,6 +82,7 @@ RATES = np.array([1.0, 0.3, 0.6]) * SPEED / OUTER
 THICK = 20 * RATES[0] * (MIDDLES / RADIUS) ** -2
 
 
+@pytest.mark.validation
 def test_three_observers_of_a_triaxial_flow_match_the_sobolev_solution():
     angles = np.radians([[90.0, 0.0], [90.0, 90.0], [40.0, 200.0]])
     flux, error = profile(LinearFlow(RATES), THICK, Detectors(BINS, angles), "observers")

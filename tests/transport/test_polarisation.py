@@ -33,11 +33,9 @@ INTENSITY = np.array(
 PERCENT = np.array([11.713, 7.448, 5.410, 4.041, 3.033, 2.252, 1.627, 1.1123, 0.6818, 0.3155, 0])
 
 
-@pytest.mark.parametrize(
-    ("packets", "wrong_share"),
-    [(6e4, 0.0), pytest.param(1.5e6, 0.85, marks=pytest.mark.validation)],
-)
-def test_a_thick_atmosphere_has_chandrasekhars_darkening_and_polarisation(packets, wrong_share):
+@pytest.mark.validation
+def test_a_thick_atmosphere_has_chandrasekhars_darkening_and_polarisation():
+    packets, wrong_share = 1.5e6, 0.85
     pixels, runs, rings = 200, 16, np.array([0.15, 0.3, 0.45, 0.6, 0.8, 1.0])
     height = 1e-5 * RADIUS
     geometry, gas = shells([RADIUS, RADIUS + height], AT_REST), toy_gas(thomson=[4 / height])

@@ -45,7 +45,9 @@ def test_an_empty_wind_returns_planck(importance):
 
 
 @pytest.mark.parametrize("darkening", [0.0, 0.6])
-@pytest.mark.parametrize("relativity", ["first_order", "full"])
+@pytest.mark.parametrize(
+    "relativity", [pytest.param("first_order", marks=pytest.mark.validation), "full"]
+)
 def test_a_comoving_star_gives_every_observer_its_boosted_luminosity(relativity, darkening):
     b, packets = 0.3, 4e5
     source = flat_source(0.01, comoving=True, limb_darkening=darkening)

@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -96,7 +97,7 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     assert np.sqrt(np.mean(misfit["H_I_n2"] ** 2)) < 0.15 and misfit["H_I_n2"].max() < 0.3
 
 
-def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shared, monkeypatch):
+def drop_stimulated_recombination(monkeypatch):
     field_in = equations.field_in
 
     def unstimulated(setting, trial):
@@ -107,11 +108,29 @@ def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shar
     # A new function, so that it is traced anew and the true solver stays cached.
     patched = solver.jax.jit(lambda *arguments: solver._solve(*arguments))
     monkeypatch.setattr(solver, "_jitted", lambda platform: patched)
+
+
+def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shared, monkeypatch):
+    drop_stimulated_recombination(monkeypatch)
     star = Star(temperature=40000, limb_darkening=0.6)
     state = Loop(wind(), builtin("H"), star=star).run(100_000).state
     misfit = misfits(state, shared / "reference/sirocco/wind_h")
     assert misfit["H_I"].max() < 0.03
     assert max(misfit[level][:10].max() for level in ("H_I_n2", "H_I_n3")) < 0.06
+
+
+@pytest.mark.parametrize("stimulated", [True, False])
+def test_a_hotter_wind_with_helium_is_that_of_sirocco(monkeypatch, stimulated):
+    if not stimulated:
+        drop_stimulated_recombination(monkeypatch)
+    model = wind(temperature=4e4, elements={"H": 0.7204, "He": 0.2796})
+    loop = Loop(model, builtin("H", "He"), star=Star(temperature=60000, limb_darkening=0.6))
+    state, theirs = loop.run(300_000).state, table(Path(__file__).with_name("sirocco_helium.csv"))
+    ours = {name: ion_fraction(state, loop.atoms, name) for name in ("H_I", "He_II")}
+    misfit = {name: v / theirs[name] - 1 for name, v in (ours | {"t_rad": state.t_rad}).items()}
+    print(*(f"{name} {v.min():+.1%} to {v.max():+.1%};" for name, v in misfit.items()))
+    assert np.abs(misfit["t_rad"]).max() < 0.005 and np.abs(misfit["He_II"]).max() < 0.2
+    assert (np.abs(misfit["H_I"]).max() < 0.1) != stimulated
 
 
 def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):

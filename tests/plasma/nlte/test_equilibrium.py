@@ -119,6 +119,7 @@ def test_empty_cold_and_hot_cells_stay_finite_and_keep_their_nuclei():
     assert state.ion_density[5, 4] > 999 * state.ion_density[5, 3]
 
 
+@pytest.mark.validation
 def test_groups_of_like_cells_start_close_to_their_own_solution(monkeypatch):
     loop = Loop(wind(shells=300), builtin("H"))
     each = loop.begin().state

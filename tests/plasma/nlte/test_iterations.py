@@ -129,6 +129,7 @@ def test_the_order_of_the_batches_does_not_matter():
     np.testing.assert_array_equal(shared.state.level_density, forwards.state.level_density)
 
 
+@pytest.mark.validation
 def test_starved_cells_are_flagged_and_stay_physical(caplog):
     loop = Loop(wind(10_000), builtin("H"))
     progress = loop.run(100, most=3)
