@@ -1,5 +1,6 @@
 """The device and the cores of one process."""
 
+import functools
 import math
 import os
 from collections import Counter
@@ -36,7 +37,7 @@ def _container_cores() -> float:
 
 def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
     """Set JAX up, and make this rank's own device the default."""
-    # Each thread's batch runs on XLA's pool: a smaller one queues them, a larger one competes.
+    # Work that our threads give to this device runs on XLA's pool, so a smaller one queues it.
     os.environ.setdefault("PJRT_NPROC", str(threads))
     # Else a rank takes most of a GPU's memory, even if another rank shares that GPU.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -57,3 +58,25 @@ def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
     if device != jax.local_devices()[0] or jax.config.values["jax_default_device"] is not None:
         jax.config.update("jax_default_device", device)
     return device
+
+
+def thread_devices(device: Any, threads: int) -> list[Any]:
+    """On a CPU, one for each thread. In a shared pool a batch's loops hop between cores."""
+    if device.platform != "cpu" or threads == 1:
+        return [device] * threads
+    return [_private_cpu(thread) or device for thread in range(threads)]
+
+
+@functools.cache
+def _private_cpu(thread: int) -> Any:
+    """A device with a pool of one. JAX does not promise this call, so it may give None."""
+    shared = os.environ["PJRT_NPROC"]
+    os.environ["PJRT_NPROC"] = "1"
+    try:
+        from jaxlib.xla_client import make_cpu_client
+
+        return make_cpu_client(asynchronous=False).devices()[0]
+    except (ImportError, TypeError):
+        return None
+    finally:
+        os.environ["PJRT_NPROC"] = shared

@@ -2,11 +2,13 @@
 
 import logging
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 from mcwind_jax.runtime.crew import Crew, add_tallies
 from mcwind_jax.runtime.exchange import Client, Dealer, block_seconds
+from mcwind_jax.runtime.hardware import thread_devices
 from mcwind_jax.runtime.job import Job
 from mcwind_jax.runtime.progress import showing_progress
 from mcwind_jax.runtime.supply import Supply, merge, packet_count, split_packets
@@ -22,6 +24,8 @@ logger = logging.getLogger(__name__)
 # Over all ranks. It keeps a checkpoint, and the first rank's memory, from growing with the job.
 _MOST_IN_FLIGHT = 2**18
 _FIRST_BLOCK = 4096
+# Fewer packets do not repay the half second that loading the kernel for each thread takes.
+_LONG_PASS = 1_000_000
 # A pause waits this long, in seconds, for a packet to end. Then a run makes progress however short
 # its jobs or its time between checkpoints.
 _PATIENCE = 2.0
@@ -35,7 +39,7 @@ def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
     job.save_start(run)
     run = replace(run, source_luminosity=float(problem.source.luminosity))
     with job.clock.timing("compile"):
-        batches = [Batch(problem, run.transport.batch_size, job.device) for _ in range(job.threads)]
+        batches = _batches(run, problem, job)
     ranks = job.ranks
     in_flight = run.backlog.in_flight
     flying = ranks.scatter(split_packets(in_flight, ranks.size) if ranks.first else [])
@@ -54,6 +58,17 @@ def run_pass(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
         _follow(Client(crew, link, packet_count(flying)), crew, job)
         return run
     return _lead(run, Dealer(crew, link), crew, job)
+
+
+def _batches(run: Snapshot, problem: Problem, job: Job) -> list[Batch]:
+    """The first compiles the kernel, which the others then find in the cache."""
+    lanes, is_long = run.transport.batch_size, run.backlog.count >= _LONG_PASS
+    first, *others = (
+        thread_devices(job.device, job.threads) if is_long else [job.device] * job.threads
+    )
+    batch = Batch(problem, lanes, first)
+    with ThreadPoolExecutor(job.threads) as pool:
+        return [batch, *pool.map(lambda device: Batch(problem, lanes, device), others)]
 
 
 def _lead(run: Snapshot, dealer: Dealer, crew: Crew, job: Job) -> Snapshot:

@@ -69,11 +69,16 @@ class Batch:
         self._steps = 16
         self.waiting = range(0)
         self.in_flight = 0
+        on_cpu = self._device.platform == "cpu"
+        home = jax.local_devices(backend="cpu")[0] if on_cpu else self._device
         with _lock:
-            self._problem = _shared_copy(problem, self._device)
-            start = time.perf_counter()
-            self._kernel = _compiled(self._arguments(finish=False), self._device)
-            self.compile_seconds = time.perf_counter() - start
+            self._problem = self._shared = _shared_copy(problem, home)
+        if home != self._device:
+            # Another CPU device uses the same memory, since JAX has aligned it.
+            self._problem = jax.device_put(jax.tree.map(np.asarray, self._shared), self._device)
+        start = time.perf_counter()
+        self._kernel = _compiled(self._arguments(finish=False), self._device)
+        self.compile_seconds = time.perf_counter() - start
 
     def submit(self, numbers: range) -> None:
         """Queue packet numbers for launch."""

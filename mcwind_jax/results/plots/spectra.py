@@ -74,7 +74,7 @@ def _draw_residuals(axes: "Axes", wavelength: np.ndarray, residuals: np.ndarray)
     axes.plot(wavelength, residuals, ".", color=COLOURS[0], markersize=2)
     reach = max(4.5, 1.1 * np.abs(residuals).max(initial=0))
     axes.set_ylim(-reach, reach)
-    axes.locator_params(axis="y", nbins=4)
+    axes.locator_params(axis="y", nbins=4, prune="upper")
     axes.set_ylabel("Difference / σ")
 
 
