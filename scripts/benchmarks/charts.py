@@ -46,8 +46,8 @@ def plot_scaling(rows: list[dict[str, Any]], path: Path) -> None:
             ):
                 column[0].loglog(sizes, [row[key] for row in chosen], "o-", label=label)
             column[1].plot(sizes, [row["GB"] for row in chosen], "o-")
-            column[0].set(ylabel="Seconds", ylim=(0.1, 100))
-            column[1].set(xlabel=case.capitalize(), ylabel="Peak memory (GB)", ylim=(0, 2))
+            column[0].set(ylabel="Seconds", ylim=(0.15, 900))
+            column[1].set(xlabel=case.capitalize(), ylabel="Peak memory (GB)", ylim=(0, 2.4))
             log_ticks(column[0].yaxis, 4)
             log_ticks(column[1].xaxis, 3)
-        figure.axes[0].legend()
+        figure.axes[0].legend(loc="upper left")
