@@ -75,7 +75,8 @@ def _private_cpu(thread: int) -> Any:
     try:
         from jaxlib.xla_client import make_cpu_client
 
-        return make_cpu_client(asynchronous=False).devices()[0]
+        client: Any = make_cpu_client(asynchronous=False)
+        return client.devices()[0]
     except (ImportError, TypeError):
         return None
     finally:
