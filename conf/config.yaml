@@ -20,7 +20,7 @@ restart: null
 observers: []
 
 spectrum:
-  _target_: mcwind_jax.results.settings.Spectrum
+  _target_: mcwind_jax.Spectrum
   min: 500.0
   max: 20000.0
   bins: 1000
@@ -31,7 +31,7 @@ spectrum:
   azimuths: 1
 
 image:
-  _target_: mcwind_jax.results.settings.Image
+  _target_: mcwind_jax.Image
   pixels: 0
   half_width: null
   min: null
@@ -41,7 +41,7 @@ image:
   velocity: null
 
 telescope:
-  _target_: mcwind_jax.results.settings.Telescope
+  _target_: mcwind_jax.Telescope
   distance: null
   radial_velocity: 0.0
   resolving_power: null
@@ -54,14 +54,16 @@ telescope:
   observed: null
   observed_wavelength_unit: null
   observed_flux_unit: null
+  observed_column: null
+  observed_flags: auto
 
 checkpoint:
-  _target_: mcwind_jax.runtime.settings.Checkpoint
+  _target_: mcwind_jax.Checkpoint
   every: 600.0
   wall_time: null
 
 output:
-  _target_: mcwind_jax.runtime.settings.Output
+  _target_: mcwind_jax.Output
   dir: null
   plots: true
   export_model: null

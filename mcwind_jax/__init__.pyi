@@ -1,6 +1,8 @@
+from .atomic.export import export_atoms as export_atoms
 from .atomic.source import Atoms as Atoms
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .from_tardis.translate import translate as translate
 from .grid.settings import Direct as Direct
 from .grid.settings import Octree as Octree
 from .grid.settings import Regular as Regular
@@ -12,22 +14,23 @@ from .model.analytic.winds import ClumpedWind as ClumpedWind
 from .model.analytic.winds import RotatingWind as RotatingWind
 from .model.arrays import model_from_arrays as model_from_arrays
 from .model.file import ModelFile as ModelFile
-from .model.star import Star as Star
+from .model.readers.refined import model_from_yt as model_from_yt
 from .plasma.given import Given as Given
 from .plasma.modes import LTE as LTE
 from .plasma.modes import DiluteLTE as DiluteLTE
 from .plasma.modes import GroundState as GroundState
 from .plasma.modes import Nebular as Nebular
 from .plasma.nlte.settings import NLTE as NLTE
-from .results.observed.read import read_observed as read_observed
+from .recording.settings import Image as Image
+from .recording.settings import Observer as Observer
+from .recording.settings import Spectrum as Spectrum
 from .results.result import Result as Result
-from .results.settings import Image as Image
-from .results.settings import Observer as Observer
-from .results.settings import Spectrum as Spectrum
-from .results.settings import Telescope as Telescope
 from .runtime.settings import Checkpoint as Checkpoint
 from .runtime.settings import Output as Output
 from .simulation import Simulation as Simulation
+from .star.settings import Star as Star
+from .telescope.observed.read import read_observed as read_observed
+from .telescope.settings import Telescope as Telescope
 from .transport.settings import Transport as Transport
 
 __version__: str

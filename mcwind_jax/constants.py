@@ -24,3 +24,5 @@ SOLAR_LUMINOSITY = 3.828e33
 
 # πe²/(m_e c): a line's cross-section, integrated over frequency, per unit oscillator strength.
 LINE_CROSS_SECTION = math.pi * ELECTRON_CHARGE**2 / (ELECTRON_MASS * C_LIGHT)
+# 2 (2π m_e k/h²)^(3/2): a free electron's states per cm³ and K^(3/2); 1/C of eq. C.3.
+ELECTRON_STATES = 2 * (2 * math.pi * ELECTRON_MASS * K_BOLTZMANN / H_PLANCK**2) ** 1.5

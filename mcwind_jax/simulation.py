@@ -1,36 +1,50 @@
 """A run from its inputs to its spectrum: build, iterate the plasma, and make the last pass."""
 
+import logging
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_type_hints
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
+from mcwind_jax.driver import stages
+from mcwind_jax.driver.cost import estimate_cost
+from mcwind_jax.driver.job import Job, open_job
+from mcwind_jax.driver.look import look
+from mcwind_jax.driver.passes import run_pass
+from mcwind_jax.driver.plausibility import question_keys, question_lte
+from mcwind_jax.driver.preparation import Reading, build_grid, with_star
+from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
+from mcwind_jax.gas.build import build_gas
+from mcwind_jax.gas.focus_importance import favour_feeding
+from mcwind_jax.grid.grid import Grid
 from mcwind_jax.grid.settings import Direct, GridSettings
+from mcwind_jax.iteration.loop import Iteration
+from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.model.model import Model
+from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.model.sobolev import warn_of_flat_velocity
-from mcwind_jax.model.source import ModelSource
-from mcwind_jax.model.star import Star
-from mcwind_jax.plasma.focus_importance import favour_feeding
-from mcwind_jax.plasma.gas import build_gas
-from mcwind_jax.plasma.iteration import Iteration, Progress
 from mcwind_jax.plasma.modes import LTE, Plasma
-from mcwind_jax.results.recording import Recording
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.recording.recording import Recording
+from mcwind_jax.recording.settings import Image, Observer, Spectrum
 from mcwind_jax.results.result import Result
-from mcwind_jax.results.settings import Image, Observer, Spectrum, Telescope
-from mcwind_jax.results.telescope import check_telescope
-from mcwind_jax.runtime import inputs, stages
-from mcwind_jax.runtime.job import Job, open_job
-from mcwind_jax.runtime.passes import run_pass
+from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.settings import SECTIONS, Checkpoint, Counts, Output, Resources
-from mcwind_jax.runtime.summary import plain
+from mcwind_jax.snapshot import Plan, Snapshot
+from mcwind_jax.star.photosphere import Photosphere
+from mcwind_jax.star.settings import Star
 from mcwind_jax.store.reading import run_folder
-from mcwind_jax.store.snapshot import Plan, Snapshot
+from mcwind_jax.telescope.settings import Telescope
+from mcwind_jax.telescope.sighting import check_telescope
 from mcwind_jax.transport.detectors import Detectors
 from mcwind_jax.transport.problem import Problem, focus_range, make_problem
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import make_source
+from mcwind_jax.transport.starlight import make_source
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,19 +79,20 @@ class Simulation(Counts, Resources):
         """Without a folder, here or in `output`, nothing is written."""
         if self.packets == 0:
             raise InputError("packets: 0 makes no spectrum. Give more, or call look().")
-        recording = Recording(
-            spectrum=self.spectrum,
-            observers=self.observers,
-            image=self.image,
-            telescope=self.telescope,
-        )
         with open_job(self, self._output(output_dir).dir) as job:
-            run = job.begin(lambda: self._build(recording))
+            run = job.begin(self._build)
             return _solve(_with_starting_plasma(run, job), job)
 
     def look(self, output_dir: Path | str | None = None) -> dict[str, Any]:
-        """Read, check and plot the model, and name what a run would need. Returns the summary."""
-        return inputs.look(self.model, self.star, self.grid, self._output(output_dir))
+        """Check and plot the model, and say what a run would need and cost. Returns the summary."""
+        ranks, output = world(), self._output(output_dir)
+
+        def looked() -> dict[str, Any]:
+            self._question_keys()
+            return look(self.model, self.star, self.grid, output, self._rehearse)
+
+        with ranks.failing_together():
+            return ranks.from_first(looked)
 
     @staticmethod
     def resume(
@@ -103,26 +118,29 @@ class Simulation(Counts, Resources):
     def _output(self, folder: Path | str | None) -> Output:
         return self.output if folder is None else replace(self.output, dir=Path(folder))
 
-    def _build(self, recording: Recording) -> Snapshot:
-        check_telescope(recording)
-        model, photosphere, as_read = inputs.model_and_star(self.model, self.star, self.output)
-        atoms = self.atomic
-        if isinstance(atoms, Atoms):
-            atoms = atoms.load(model.elements)
-        transport = self.transport.resolved(self.plasma.needs_continua)
-        # Sizes past a limit are refused here, before the slow steps.
-        recording.detectors(model, atoms, transport)
-        if transport.lines:
-            warn_of_flat_velocity(model)
-        state = self.plasma.start(model, atoms, photosphere)
-        grid = inputs.build_grid(self.grid, model)
-        iterations, packets = Iteration(self.plasma, model, atoms, grid, transport).defaults()
-        plan = Plan(
-            packets=self.packets,
-            seed=self.seed,
-            iterations=iterations if self.iterations is None else self.iterations,
-            iteration_packets=self.iteration_packets or packets,
+    @cached_property
+    def _recording(self) -> Recording:
+        return Recording(
+            spectrum=self.spectrum,
+            observers=self.observers,
+            image=self.image,
+            telescope=self.telescope,
         )
+
+    def _question_keys(self) -> None:
+        question_keys(self.model, self.star, self.grid, self.plasma, self.image, self.telescope)
+
+    def _build(self) -> Snapshot:
+        self._question_keys()
+        recording = self._recording
+        check_telescope(self.telescope, self.spectrum.edges())
+        reading = Reading.of(self.model, for_a_run=True)
+        reading.export(self.output.export_model)
+        model, photosphere = with_star(reading.source, reading.source.cut(reading.model), self.star)
+        atoms, transport = self._atoms_and_transport(model)
+        state = self._starting_state(model, atoms, transport, photosphere)
+        grid = build_grid(self.grid, model)
+        summary = {"model": reading.summary_with(model), "grid": grid.quality}
         return stages.first_snapshot(
             Progress(state, photosphere),
             model=model,
@@ -131,9 +149,48 @@ class Simulation(Counts, Resources):
             plasma=self.plasma,
             transport=transport,
             recording=recording,
-            plan=plan,
+            plan=self._plan(model, atoms, grid, transport),
             config=plain({key.name: getattr(self, key.name) for key in fields(self)}),
-            summary=plain({"model": as_read, "grid": grid.quality, "atomic": atoms.summary()}),
+            summary=plain(summary | {"atomic": atoms.summary()}),
+        )
+
+    def _rehearse(self, model: Model, star: Photosphere | None, grid: Grid) -> dict[str, Any]:
+        check_telescope(self.telescope, self.spectrum.edges())
+        atoms, transport = self._atoms_and_transport(model)
+        if star is not None:
+            self._starting_state(model, atoms, transport, star)
+        plan = self._plan(model, atoms, grid, transport)
+        cost = estimate_cost(model, atoms, grid, self.plasma, transport, self._recording, plan)
+        logger.info(cost.sentence())
+        return {
+            "atomic": atoms.summary(),
+            "populations": self.plasma.method(atoms),
+            "estimate": vars(cost),
+        }
+
+    def _atoms_and_transport(self, model: Model) -> tuple[AtomicData, Transport]:
+        atoms = self.atomic.load(model.elements) if isinstance(self.atomic, Atoms) else self.atomic
+        transport = self.transport.resolved(self.plasma.needs_continua)
+        # Sizes past a limit are refused here, before the slow steps.
+        self._recording.detectors(model, atoms, transport)
+        return atoms, transport
+
+    def _starting_state(
+        self, model: Model, atoms: AtomicData, transport: Transport, star: Photosphere
+    ) -> PlasmaState:
+        if transport.lines:
+            warn_of_flat_velocity(model)
+        if transport.lines or transport.bound_free:
+            question_lte(self.plasma, model, star)
+        return self.plasma.start(model, atoms, star)
+
+    def _plan(self, model: Model, atoms: AtomicData, grid: Grid, transport: Transport) -> Plan:
+        iterations, packets = Iteration(self.plasma, model, atoms, grid, transport).defaults()
+        return Plan(
+            packets=self.packets,
+            seed=self.seed,
+            iterations=iterations if self.iterations is None else self.iterations,
+            iteration_packets=self.iteration_packets or packets,
         )
 
 

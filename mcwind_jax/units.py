@@ -27,6 +27,8 @@ def unit_factor(given: Any, wanted: str, where: str) -> float:
     try:
         with units.set_enabled_aliases(aliases):
             unit = units.Unit(_one_solidus(given) if isinstance(given, str) else given)
+        if not isinstance(unit, units.UnitBase):
+            raise units.UnitConversionError  # a logarithm, which no factor converts
         return float(unit.to(wanted))
     except units.UnitConversionError:
         expected = f"a unit like {wanted}" if wanted else "no unit"
@@ -49,6 +51,7 @@ def _one_solidus(unit: str) -> str:
 def to_number(value: Any, unit: str, where: str) -> float:
     """A bare number, text such as '13 day', or an astropy quantity, as a number of `unit`."""
     if hasattr(value, "unit") and getattr(value, "isscalar", False):
+        value = getattr(value, "physical", value)  # of a logarithm
         number = float(value.value) * unit_factor(value.unit, unit, where)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value)

@@ -30,7 +30,10 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "--parts", nargs="+", default=["speed"], choices=["speed", "latency", "parallel", "scaling"]
+        "--parts",
+        nargs="+",
+        default=["speed"],
+        choices=["speed", "latency", "parallel", "scaling", "estimate"],
     )
     parser.add_argument("--cases", nargs="+", default=[], choices=[case.name for case in CASES])
     parser.add_argument("--device", default="cpu", choices=["cpu", "gpu"])

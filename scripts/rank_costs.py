@@ -16,8 +16,8 @@ from statistics import median
 
 from mcwind_jax.cli.main import main
 from mcwind_jax.runtime import exchange, passes
+from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.mpi import MpiRanks
-from mcwind_jax.runtime.ranks import world
 from mcwind_jax.simulation import Simulation
 from mcwind_jax.store.writing import StoreWriter
 

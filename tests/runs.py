@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from mcwind_jax.cli.main import main
-from mcwind_jax.store.reading import load_snapshot
+from mcwind_jax.snapshot import load_snapshot
 
 ROOT = Path(__file__).parent.parent
 # One compiled kernel serves every test that uses this.

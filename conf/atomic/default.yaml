@@ -1,4 +1,4 @@
-_target_: mcwind_jax.atomic.source.Atoms
+_target_: mcwind_jax.Atoms
 max_n: 10
 resolve_l: false
 path: null

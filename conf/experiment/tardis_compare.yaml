@@ -14,7 +14,7 @@ star:
 
 atomic:
   max_n: 5
-  # As in the paper and in TARDIS's data. Branching out of a level depends on its l.
+  # As in the paper and in our TARDIS runs. Branching out of a level depends on its l.
   resolve_l: true
 
 transport:

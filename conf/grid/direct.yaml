@@ -1,2 +1,2 @@
-_target_: mcwind_jax.grid.settings.Direct
+_target_: mcwind_jax.Direct
 path: null

@@ -1,4 +1,4 @@
-_target_: mcwind_jax.grid.settings.Octree
+_target_: mcwind_jax.Octree
 cells: 10
 virtual_points: 1000000
 min_width: null

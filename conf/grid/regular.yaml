@@ -1,4 +1,4 @@
-_target_: mcwind_jax.grid.settings.Regular
+_target_: mcwind_jax.Regular
 cells: 150
 half_width: null
 path: null

@@ -1,4 +1,4 @@
-_target_: mcwind_jax.grid.settings.Subgrid
+_target_: mcwind_jax.Subgrid
 cells: 50
 virtual_points: 100000
 half_width: null

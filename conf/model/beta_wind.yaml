@@ -1,4 +1,4 @@
-_target_: mcwind_jax.model.analytic.winds.BetaWind
+_target_: mcwind_jax.BetaWind
 radius: 19 Rsun
 extent: 20.0
 mass_loss_rate: 2.0e-6 Msun/yr

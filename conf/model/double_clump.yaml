@@ -1,4 +1,4 @@
-_target_: mcwind_jax.model.analytic.clump_shell.ClumpShell
+_target_: mcwind_jax.ClumpShell
 radius: 16145 Rsun
 extent: 10.0
 v_outer: 28750 km/s

@@ -1,9 +1,12 @@
-_target_: mcwind_jax.model.file.ModelFile
+_target_: mcwind_jax.ModelFile
 path: null
 format: null
 time: null
 columns: {}
 units: {}
+tile: false
+par_file: null
+max_cells: 4194304
 unit_length: null
 unit_density: null
 unit_velocity: null

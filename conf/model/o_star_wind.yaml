@@ -1,5 +1,5 @@
 # The wind of an O supergiant, of hydrogen and helium.
-_target_: mcwind_jax.model.analytic.winds.BetaWind
+_target_: mcwind_jax.BetaWind
 radius: 19 Rsun
 extent: 20.0
 mass_loss_rate: 1.0e-5 Msun/yr

@@ -1,5 +1,5 @@
 # The supernova of the paper's comparison with TARDIS.
-_target_: mcwind_jax.model.analytic.power_law.PowerLaw
+_target_: mcwind_jax.PowerLaw
 time: 13 day
 v_inner: 5000 km/s
 v_outer: 30000 km/s

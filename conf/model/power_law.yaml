@@ -1,4 +1,4 @@
-_target_: mcwind_jax.model.analytic.power_law.PowerLaw
+_target_: mcwind_jax.PowerLaw
 time: 13 day
 v_inner: 5000 km/s
 v_outer: 30000 km/s

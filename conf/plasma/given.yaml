@@ -1,2 +1,2 @@
-_target_: mcwind_jax.plasma.given.Given
+_target_: mcwind_jax.Given
 path: null

@@ -1,2 +1,2 @@
-_target_: mcwind_jax.plasma.modes.GroundState
+_target_: mcwind_jax.GroundState
 ions: {}

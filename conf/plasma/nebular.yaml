@@ -1,4 +1,4 @@
-_target_: mcwind_jax.plasma.modes.Nebular
+_target_: mcwind_jax.Nebular
 charge_balance: exact
 electron_temperature_ratio: null
 dilute_line_field: true

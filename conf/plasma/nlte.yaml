@@ -1,4 +1,4 @@
-_target_: mcwind_jax.plasma.nlte.settings.NLTE
+_target_: mcwind_jax.NLTE
 thermal_balance: false
 adiabatic_cooling: false
 min_temperature: 1000.0

@@ -1,4 +1,4 @@
-_target_: mcwind_jax.model.star.Star
+_target_: mcwind_jax.Star
 temperature: null
 luminosity: null
 radius: null
@@ -9,3 +9,4 @@ spectrum: null
 spectrum_column: null
 spectrum_units: null
 spectrum_quantity: null
+spectrum_distance: null

@@ -1,4 +1,4 @@
-_target_: mcwind_jax.transport.settings.Transport
+_target_: mcwind_jax.Transport
 line_mode: macroatom
 lines: true
 electron_scattering: true

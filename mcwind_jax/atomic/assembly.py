@@ -6,7 +6,7 @@ import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.atomic.data import AtomicData, Collisions, CrossSections, Ions, Levels, Lines
-from mcwind_jax.atomic.ion import Curve, Ion
+from mcwind_jax.atomic.ion import Ion, Tabulation
 from mcwind_jax.elements import atomic_mass
 
 # Stands for no cross-section, which a power law between rows cannot express.
@@ -63,7 +63,7 @@ def _ions(ions: Sequence[Ion]) -> Ions:
     )
 
 
-def _shared_temperatures(curves: Sequence[Curve]) -> np.ndarray:
+def _shared_temperatures(curves: Sequence[Tabulation]) -> np.ndarray:
     nodes = sorted({node for curve in curves for node in curve.x.tolist()}) or [1e4]
     if len(nodes) > _MOST_TEMPERATURES:
         return np.geomspace(nodes[0], nodes[-1], _MOST_TEMPERATURES)
@@ -88,8 +88,10 @@ def _lines(ions: Sequence[Ion], places: Sequence[np.ndarray]) -> Lines:
     upper = np.concatenate([place[ion.upper] for ion, place in zip(ions, places, strict=True)])
     frequency = np.concatenate([ion.frequency for ion in ions])
     f_lu = np.concatenate([ion.f_lu for ion in ions])
-    order = np.lexsort((upper, lower, -frequency))
-    return Lines(lower[order], upper[order], frequency[order], f_lu[order])
+    two_photon = np.concatenate([ion.two_photon_lines() for ion in ions])
+    # Two photons from 2s come after Lyman α, so that in an expanding flow they never meet it.
+    order = np.lexsort((upper, lower, two_photon, -frequency))
+    return Lines(*(column[order] for column in (lower, upper, frequency, f_lu, two_photon)))
 
 
 def _cross_sections(
@@ -109,7 +111,7 @@ def _cross_sections(
     )
 
 
-def from_threshold(table: Curve, threshold: float) -> Curve:
+def from_threshold(table: Tabulation, threshold: float) -> Tabulation:
     """Cut or extend a cross-section to begin exactly at `threshold`, for detailed balance."""
     frequency, section = table.x, np.maximum(table.y, _NO_CROSS_SECTION)
     if frequency[0] > threshold * (1 + _THRESHOLD_SLACK):
@@ -119,8 +121,8 @@ def from_threshold(table: Curve, threshold: float) -> Curve:
     at_threshold = np.exp(np.interp(np.log(threshold), np.log(frequency), np.log(section)))
     kept = (frequency > threshold * (1 + _STEP)) & (np.diff(frequency, prepend=0) > 0)
     if not kept.any():
-        return Curve(threshold * np.array([1.0, 2.0]), at_threshold * np.array([1, 2.0**-3]))
-    return Curve(np.append(threshold, frequency[kept]), np.append(at_threshold, section[kept]))
+        return Tabulation(threshold * np.array([1.0, 2.0]), at_threshold * np.array([1, 2.0**-3]))
+    return Tabulation(np.append(threshold, frequency[kept]), np.append(at_threshold, section[kept]))
 
 
 def _collisions(ions: Sequence[Ion], places: Sequence[np.ndarray]) -> Collisions:

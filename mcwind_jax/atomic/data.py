@@ -48,6 +48,8 @@ class Lines:
     upper: np.ndarray
     frequency: np.ndarray
     f_lu: np.ndarray
+    # Decays by two photons, which have the rate of their f but no opacity. None: there are none.
+    two_photon: np.ndarray | None = None
 
 
 @storable("cross_sections")
@@ -77,7 +79,7 @@ class Collisions:
 
 
 @storable("atomic_data")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AtomicData:
     ions: Ions
     levels: Levels

@@ -35,6 +35,7 @@ def _tables(atoms: AtomicData) -> dict[str, _Table]:
     level = np.repeat(sections.level, np.diff(sections.start))
     zeta_ion, zeta_node = np.indices(ions.zeta.shape).reshape(2, -1)
     pair, node = np.indices(collisions.strength.shape).reshape(2, -1)
+    two_photon = [] if lines.two_photon is None else lines.upper[lines.two_photon]
     return {
         "ions": (
             every_ion,
@@ -50,6 +51,7 @@ def _tables(atoms: AtomicData) -> dict[str, _Table]:
                 "energy[eV]": levels.energy / ELECTRON_VOLT,
                 "g": levels.weight,
                 "metastable": levels.metastable.astype(int),
+                "two_photon": np.isin(np.arange(len(label)), two_photon).astype(int),
             },
         ),
         "lines": (

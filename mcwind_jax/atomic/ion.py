@@ -12,7 +12,7 @@ _ALLOWED_GF = 1e-3
 
 
 @dataclass(frozen=True)
-class Curve:
+class Tabulation:
     """A function given at rising abscissae."""
 
     x: np.ndarray
@@ -29,6 +29,8 @@ class Ion:
     energy: np.ndarray
     weight: np.ndarray
     metastable: np.ndarray | None = None  # None: found from the lines
+    # The levels whose decay to the ground level is by two photons.
+    two_photon: np.ndarray | None = None
     label: np.ndarray | None = None  # None: the rank in energy
     mass: float | None = None  # None: the standard atomic weight
     lower: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
@@ -36,10 +38,10 @@ class Ion:
     frequency: np.ndarray = field(default_factory=lambda: np.zeros(0))
     f_lu: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # By level, against frequency. A table need not start at the threshold.
-    cross_sections: dict[int, Curve] = field(default_factory=dict)
+    cross_sections: dict[int, Tabulation] = field(default_factory=dict)
     # By lower and upper level, against temperature.
-    collisions: dict[tuple[int, int], Curve] = field(default_factory=dict)
-    zeta: Curve | None = None
+    collisions: dict[tuple[int, int], Tabulation] = field(default_factory=dict)
+    zeta: Tabulation | None = None
 
     @property
     def name(self) -> str:
@@ -53,6 +55,11 @@ class Ion:
     @property
     def is_ground_only(self) -> bool:
         return len(self.energy) == 1 and not self.cross_sections
+
+    def two_photon_lines(self) -> np.ndarray:
+        if self.two_photon is None:
+            return np.zeros(len(self.f_lu), bool)
+        return self.two_photon[self.upper] & (self.energy[self.lower] == 0)
 
     def metastable_levels(self) -> np.ndarray:
         if self.metastable is not None:

@@ -1,15 +1,18 @@
 """The entry: Hydra does the rest, and errors become one clear message."""
 
+import argparse
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mcwind_jax.cli.messages import EXPECTED, explain, printing_messages
 from mcwind_jax.errors import InputError
-from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.launcher import world
+from mcwind_jax.runtime.ranks import Ranks
 from mcwind_jax.runtime.signals import stop_signals
 
 logger = logging.getLogger(__name__)
@@ -24,8 +27,9 @@ def main(arguments: list[str]) -> int:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     try:
+        ranks = Ranks if set(arguments) & set(_HELP_FLAGS) else world
         # Caught again once MPI has started, which may set handlers of its own.
-        with stop_signals.caught(), world().failing_together(), stop_signals.caught():
+        with stop_signals.caught(), ranks().failing_together(), stop_signals.caught():
             _run(arguments)
     except EXPECTED as error:
         logger.error(explain(error))
@@ -76,6 +80,7 @@ def _call_hydra(task: Callable[[Any], None], arguments: list[str]) -> None:
 
     from mcwind_jax.cli.help import help_text
     from mcwind_jax.cli.schema import CONF
+    from mcwind_jax.cli.task import plain_config
 
     # Hydra then raises its errors instead of printing them.
     os.environ["HYDRA_FULL_ERROR"] = "1"
@@ -98,11 +103,30 @@ def _call_hydra(task: Callable[[Any], None], arguments: list[str]) -> None:
         if len(flags) == 1 and flags[0] in _HELP_FLAGS:
             logger.info(help_text(overrides))
             return
-        hydra.main(str(CONF), "config", version_base="1.3")(holding_errors)()
+        if flags or not (config := plain_config(overrides)):
+            with _any_help_object():
+                hydra.main(str(CONF), "config", version_base="1.3")(holding_errors)()
+        else:
+            task(config)
         if errors:
             raise errors[0]
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(_brief(error)) from None
+
+
+@contextmanager
+def _any_help_object() -> Iterator[None]:
+    """Hydra 1.3 gives argparse a help text that is no string, which Python 3.14 refuses."""
+    parser: Any = argparse.ArgumentParser
+    check = vars(parser).get("_check_help")
+    parser._check_help = lambda self, action: None
+    try:
+        yield
+    finally:
+        if check is None:
+            del parser._check_help
+        else:
+            parser._check_help = check
 
 
 def _brief(error: Exception) -> str:

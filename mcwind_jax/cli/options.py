@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mcwind_jax.cli.schema import groups, option_config
 from mcwind_jax.errors import InputError
-
-if TYPE_CHECKING:
-    from mcwind_jax.results.settings import Spectrum, Telescope
+from mcwind_jax.recording.settings import Spectrum
+from mcwind_jax.telescope.settings import Telescope
 
 logger = logging.getLogger(__name__)
 
@@ -49,15 +48,14 @@ def fitted_grid(values: dict[str, Any], known: Collection[str], chosen: bool) ->
     return config | values | {"_target_": config["_target_"]}
 
 
-def fitted_telescope(telescope: "Telescope", spectrum: "Spectrum") -> "Telescope":
+def fitted_telescope(telescope: Telescope, spectrum: Spectrum) -> Telescope:
     """Without an experiment's continuum windows, if the typed spectrum cannot hold them."""
     if not telescope.continuum:
         return telescope
-    from mcwind_jax.results.recording import Recording
-    from mcwind_jax.results.telescope import check_telescope
+    from mcwind_jax.telescope.sighting import check_telescope
 
     try:
-        check_telescope(Recording(spectrum=spectrum, telescope=telescope))
+        check_telescope(telescope, spectrum.edges())
     except InputError:
         logger.warning(
             "The experiment's telescope.continuum and telescope.equivalent_widths do not fit this "

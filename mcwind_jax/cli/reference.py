@@ -11,11 +11,11 @@ from typing import Any
 
 import yaml
 
-from mcwind_jax.cli.building import settings_class
-from mcwind_jax.cli.schema import CONF, groups
+from mcwind_jax.cli.schema import CONF, groups, option_config
+from mcwind_jax.cli.sections import settings_class
 from mcwind_jax.from_tardis.settings import Tardis
 from mcwind_jax.parameters import Parameter, Settings
-from mcwind_jax.results.settings import Observer
+from mcwind_jax.recording.settings import Observer
 from mcwind_jax.runtime.settings import Counts, Resources
 
 _INTRODUCTION = """\
@@ -80,7 +80,7 @@ def _group(group: str, default: str) -> list[str]:
     rows, purposes = {}, {}
     for option in sorted(groups()[group], key=lambda option: option != default):
         path = CONF / group / f"{option}.yaml"
-        values = option_values(path)
+        values = option_config(group, option)
         cls = settings_class(group, values["_target_"])
         rows[option], purposes[option] = _rows(cls, values), _comment(path) or _purpose(cls)
     common = [row for row in rows[default] if all(row in own for own in rows.values())]
@@ -99,14 +99,6 @@ def _group(group: str, default: str) -> list[str]:
             parts.append(_table(new))
             shown_with |= dict.fromkeys(new, option)
     return parts
-
-
-def option_values(path: Path) -> dict[str, Any]:
-    """The keys of an option, with those of the options that it builds on."""
-    values = yaml.safe_load(path.read_text(encoding="utf-8"))
-    bases = [name for name in values.pop("defaults", []) if name != "_self_"]
-    inherited = [option_values(path.with_name(f"{name}.yaml")) for name in bases]
-    return {key: value for layer in [*inherited, values] for key, value in layer.items()}
 
 
 def _purpose(cls: type[Settings]) -> str:

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcwind_jax.cli.building import build_section, refuse_unknown, with_typed_keys
 from mcwind_jax.cli.overrides import typed_texts, typed_value
 from mcwind_jax.cli.schema import TOP_LEVEL_KEYS
+from mcwind_jax.cli.sections import build_section, refuse_unknown, with_typed_keys
 from mcwind_jax.errors import InputError
-from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.settings import Checkpoint
-from mcwind_jax.store.reading import load_config, run_folder
+from mcwind_jax.store.reading import load_fields, run_folder
 
 if TYPE_CHECKING:
     from mcwind_jax.results.result import Result
@@ -21,7 +21,7 @@ _FREE_SECTIONS = ("checkpoint", "telescope")
 def restart(path: Path, config: dict[str, Any], typed: dict[str, str]) -> "Result":
     refuse_unknown(config, TOP_LEVEL_KEYS)
     folder = run_folder(path)
-    stored = world().from_first(lambda: load_config(folder))
+    stored = world().from_first(lambda: load_fields(folder, [])["config"])
     output = build_section("output", config["output"])
     for key, text in typed.items():
         if key == "output.dir":
@@ -29,8 +29,8 @@ def restart(path: Path, config: dict[str, Any], typed: dict[str, str]) -> "Resul
         elif key not in (*_FREE_KEYS, "restart") and key.split(".")[0] not in _FREE_SECTIONS:
             _refuse_change(key, text, stored)
 
-    from mcwind_jax.results.settings import Telescope
     from mcwind_jax.simulation import Simulation
+    from mcwind_jax.telescope.settings import Telescope
 
     checkpoint = Checkpoint(every=stored["checkpoint"]["every"])
     telescope = Telescope(**{k: v for k, v in stored["telescope"].items() if k != "_target_"})

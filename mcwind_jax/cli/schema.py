@@ -29,5 +29,7 @@ def groups() -> dict[str, list[str]]:
 
 
 def option_config(group: str, option: str) -> dict[str, Any]:
-    """An option's keys and their defaults."""
-    return yaml.safe_load((CONF / group / f"{option}.yaml").read_text(encoding="utf-8"))
+    """An option's keys and their defaults, with those of the options that it builds on."""
+    values = yaml.safe_load((CONF / group / f"{option}.yaml").read_text(encoding="utf-8"))
+    bases = [option_config(group, name) for name in values.pop("defaults", []) if name != "_self_"]
+    return {key: value for layer in [*bases, values] for key, value in layer.items()}

@@ -17,7 +17,7 @@ from mcwind_jax.errors import InputError, RunError
 from mcwind_jax.files.replacing import replacing
 from mcwind_jax.runtime.folder import locked, new_folder, refuse_results
 from mcwind_jax.runtime.hardware import usable_cores
-from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.signals import stop_signals
 
 logger = logging.getLogger(__name__)
@@ -47,10 +47,11 @@ def recorded_job(
     results = Path(str(typed_value(typed.get("restart", "null")) or folder)).expanduser()
     results = results.parent if results.name == "run.zarr" else results
 
-    def record(error: str | None) -> None:
+    def record(error: str | None) -> str | None:
         entry = {"number": number, "overrides": overrides, "folder": str(results), "error": error}
         with replacing(folder / _RECORD) as draft:
             draft.write_text(json.dumps(entry, indent=2) + "\n")
+        return error
 
     def start() -> SweptJob:
         earlier = _read_record(folder / _RECORD) if (folder / "run.zarr").is_dir() else None
@@ -59,6 +60,7 @@ def recorded_job(
         record(_KILLED)
         return SweptJob(wanted=stop_signals.received is None, requeued=earlier is not None)
 
+    ask_to_requeue = stop_signals.requeue_request()
     with stop_signals.caught(relay_from=sweep / _STOP):
         job = ranks.from_first(start)
         error = None if job.wanted else _SKIPPED
@@ -70,7 +72,9 @@ def recorded_job(
             expected = isinstance(failure, (*EXPECTED, OmegaConfBaseException))
             error = explain(failure) if expected else repr(failure)
             logger.error(f"Job {number}: {error if expected else traceback.format_exc()}")
-        ranks.from_first(lambda: record(error or _unfinished(results)))
+        outcome = ranks.from_first(lambda: record(error or _unfinished(results)))
+        if outcome and outcome.startswith(_STOPPED):
+            ask_to_requeue()
 
 
 def _unfinished(folder: Path) -> str | None:
@@ -127,7 +131,7 @@ def _records(folder: Path) -> list[tuple[Path, dict[str, Any]]]:
 
 
 def _report(folder: Path) -> None:
-    from mcwind_jax.results.sweep import SweepJob, write_sweep
+    from mcwind_jax.results.sweep_table import SweepJob, write_sweep
 
     jobs = [
         SweepJob(Path(entry["folder"]), entry["overrides"], entry["error"])

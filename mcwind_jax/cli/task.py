@@ -5,17 +5,32 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+from hydra import compose, initialize_config_dir
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from mcwind_jax.cli.building import simulation_arguments
 from mcwind_jax.cli.messages import printing_messages
 from mcwind_jax.cli.overrides import typed_texts
+from mcwind_jax.cli.schema import CONF
+from mcwind_jax.cli.sections import simulation_arguments
 from mcwind_jax.cli.sweep import recorded_job, threads_per_job
 from mcwind_jax.errors import InputError
 from mcwind_jax.runtime.folder import new_folder
-from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.launcher import world
+
+
+def plain_config(overrides: list[str]) -> DictConfig | None:
+    """The config of a run that asks nothing of Hydra's runner, which would compose it twice."""
+    if any("hydra" in override for override in overrides):
+        return None
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        config = compose("config", overrides, return_hydra_config=True)
+    hydra = config.hydra
+    if hydra.job.chdir or hydra.job.env_set or hydra.callbacks or hydra.output_subdir:
+        return None
+    HydraConfig.instance().set_config(config)
+    return OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
 
 
 def single_run(composed: DictConfig) -> None:

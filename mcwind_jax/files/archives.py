@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import tokenize
 import zipfile
 import zlib
@@ -9,19 +10,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.errors import InputError
+from mcwind_jax.files.ecsv_header import parse_ecsv_header
+from mcwind_jax.files.spellings import bare_unit
 from mcwind_jax.files.text import is_compressed, read_bytes
 
-_DAMAGE = (
+DAMAGE = (
     *(OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, SyntaxError, OverflowError),
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
 )
+_UNIT_ATTRIBUTE = r"b?units?(?:[_ ]?(?:string|str|name))?|(?:physical|var|data)[_ ]?units?"
+# A factor that an attribute states cannot be read with certainty, and must not be passed over.
+_SCALE = re.compile(r"to_?(cgs|si)|scale_?factor|conversion|unit_?si|cgs_?factor", re.I)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Entry:
     dtype: np.dtype
     unit: str
     load: Callable[[], np.ndarray]
+    field_units: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -99,7 +106,7 @@ def _damage_named(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         reason = str(error).partition("\n")[0][:200]
         raise InputError(f"{path} is damaged or cut short ({reason}). Copy it again.") from None
 
@@ -132,13 +139,47 @@ def _hdf5_entries(file: Any) -> dict[str, Entry]:
         # External and virtual datasets would have us read other files.
         is_own = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
         if is_own and item.shape is not None and isinstance(name, str):
-            unit = item.attrs.get("unit", item.attrs.get("units", ""))
-            unit = unit.decode("latin-1") if isinstance(unit, bytes) else unit
-            unit = unit if isinstance(unit, str) else ""
-            entries[name] = Entry(item.shape, item.dtype, unit, lambda: item[()])
+            unit = _stated_unit(name, item)
+            entries[name] = Entry(
+                item.shape, item.dtype, unit, lambda: item[()], _field_units(item)
+            )
 
     file.visititems(visit)
     return entries
+
+
+def _text(value: Any) -> str:
+    """Of an attribute. One that is no text is shown as it is, and so is refused as a unit."""
+    items = [
+        x.decode("utf-8", "replace") if isinstance(x, bytes) else str(x) for x in np.ravel(value)
+    ]
+    return ", ".join(items).strip()
+
+
+def _stated_unit(path: str, item: Any) -> str:
+    """An array's own attribute; else one of a group above it, for this array or for all."""
+    name = re.escape(path.rpartition("/")[2])
+    scales = [f"{key}={_text(item.attrs[key])}" for key in item.attrs if _SCALE.search(key)]
+    scales = [text for text in scales if not re.search(r"=1(\.0*)?$", text)]
+    holders = [item, *(item.file[str(group)] for group in PurePosixPath(f"/{path}").parents)]
+    for holder in holders:
+        for pattern in (rf"{name}[_ .]units?|units?[_ .]{name}", _UNIT_ATTRIBUTE):
+            for key in (key for key in holder.attrs if re.fullmatch(pattern, key, re.I)):
+                return " ".join([bare_unit(_text(holder.attrs[key])), *scales]).strip()
+    return " ".join(scales)
+
+
+def _field_units(item: Any) -> dict[str, str]:
+    """Of a record: astropy's description beside it, or an attribute with a unit for each field."""
+    names = item.dtype.names or ()
+    described = item.file.get(f"{item.name}.__table_column_meta__") if names else None
+    if described is not None and described.nbytes <= limits.YAML_BYTES:
+        lines = ["# %ECSV", *(f"# {line.decode('utf-8', 'replace')}" for line in described[()])]
+        return parse_ecsv_header(lines, item.file.filename, 1)[0]
+    for key in (key for key in item.attrs if re.fullmatch(_UNIT_ATTRIBUTE, key, re.I)):
+        if len(units := re.split(r"\s*,\s*", _text(item.attrs[key]))) == len(names):
+            return dict(zip(names, map(bare_unit, units), strict=True))
+    return {}
 
 
 def _with_fields(entries: dict[str, Entry], path: Path) -> Iterator[tuple[str, Entry]]:
@@ -151,8 +192,10 @@ def _with_fields(entries: dict[str, Entry], path: Path) -> Iterator[tuple[str, E
         if entry.dtype.names is None:
             yield key, entry
         for name in entry.dtype.names or ():
-            field = entry.dtype[name]
+            field, unit = entry.dtype[name], (entry.field_units or {}).get(name, entry.unit)
             yield (
                 f"{key}/{name}".lstrip("/"),
-                Entry(entry.shape + field.shape, field.base, "", partial(load_field, entry, name)),
+                Entry(
+                    entry.shape + field.shape, field.base, unit, partial(load_field, entry, name)
+                ),
             )

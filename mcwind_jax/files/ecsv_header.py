@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.files.layout import Layout
 from mcwind_jax.files.safe_yaml import parse_yaml
+from mcwind_jax.files.spellings import with_unit
+from mcwind_jax.files.table_layout import Layout
 
 
 def parse_ecsv_header(
@@ -39,5 +40,8 @@ def with_ecsv_units(layout: Layout, columns: dict[str, str], path: Path | str) -
             f"({', '.join(columns)}). Make them agree."
         )
     pairs = zip(layout.labels, layout.units, strict=True)
-    listed = [columns.get(label, units.get(label.lower())) or own for label, own in pairs]
+    listed = [
+        with_unit(own, columns.get(label, units.get(label.lower(), ""))) or own
+        for label, own in pairs
+    ]
     return replace(layout, units=tuple(listed))

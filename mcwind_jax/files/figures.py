@@ -5,8 +5,11 @@ powers of ten are written in Unicode.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +47,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.right": True,
     "xtick.major.pad": 5,
 }
+_saving: ContextVar[Callable[[Callable], None]] = ContextVar("saving", default=lambda save: save())
 
 
 @contextmanager
@@ -57,11 +61,35 @@ def drawing(path: Path | str, width: float = 8.0, height: float = 4.5) -> Iterat
         figure = Figure(figsize=(width, height))
         canvas = FigureCanvasAgg(figure)
         yield figure
-        with replacing(path) as draft:
-            if draft.suffix == ".png":
-                canvas.print_png(draft, pil_kwargs={"compress_level": 1})
-            else:
+        if Path(path).suffix != ".png":
+            with replacing(path) as draft:
                 figure.savefig(draft)
+            return
+        canvas.draw()
+    _saving.get()(partial(_save_png, canvas.buffer_rgba(), path))
+
+
+@contextmanager
+def saving_meanwhile() -> Iterator[None]:
+    """Within the block, each PNG is compressed on another core while the next is drawn."""
+    saves = []
+    with ThreadPoolExecutor(1) as pool:
+        token = _saving.set(lambda save: saves.append(pool.submit(save)))
+        try:
+            yield
+        finally:
+            _saving.reset(token)
+    for save in saves:
+        save.result()
+
+
+def _save_png(pixels: Any, path: Path | str) -> None:
+    from matplotlib.image import imsave
+
+    with replacing(path) as draft:
+        imsave(
+            draft, pixels, format="png", dpi=_STYLE["figure.dpi"], pil_kwargs={"compress_level": 1}
+        )
 
 
 def panels(

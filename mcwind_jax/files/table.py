@@ -11,15 +11,23 @@ import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.errors import InputError
+from mcwind_jax.files.column_notes import mentioned_units, unit_in_prose
 from mcwind_jax.files.ecsv_header import parse_ecsv_header, with_ecsv_units
-from mcwind_jax.files.labels import conversion, split_label
-from mcwind_jax.files.layout import Layout, find_layout, is_data, split_fields
 from mcwind_jax.files.numbers import is_number, respell, to_floats
+from mcwind_jax.files.spellings import (
+    converted,
+    factor,
+    looks_like_unit,
+    split_logarithm,
+    with_unit,
+)
+from mcwind_jax.files.table_layout import Layout, find_layout, is_data, split_fields
 from mcwind_jax.files.text import read_text
 
 logger = logging.getLogger(__name__)
 
 _REMARK = re.compile(r'[ \t][#!](?![A-Z/0]+[!?]|N/A)[^"\n]*$', re.M)
+_REMARKS = 200
 _COMMA_NUMBER = re.compile(r"\d,\d")
 _TOTAL = re.compile(r"(^|[\s,;\"])(totals?|sum|mean|average)\b", re.I)
 
@@ -43,7 +51,7 @@ class Table:
     ) -> None:
         self.path = path
         self.labels = layout.labels
-        self.names = tuple(split_label(label)[0] for label in layout.labels)
+        self.names = layout.names
         self.units = layout.units
         self.rows = rows
         self.preamble = tuple(preamble)
@@ -81,9 +89,40 @@ class Table:
 
     def contents(self) -> str:
         """Which columns there are, for a message."""
-        if names := ", ".join(filter(None, self.names[:30])):
+        named = [(index, name) for index, name in enumerate(self.names[:30]) if name]
+        if names := ", ".join(name + " (empty)" * self.is_empty(index) for index, name in named):
             return f"It has {names}"
         return f"It has {len(self.names)} columns, but no header with a name for each"
+
+    def unread_header(self, expected: Collection[str]) -> str | None:
+        """For a table without labels: a line above it that seems to give its units all the same."""
+        if any(self.names) or any(self.units):
+            return None
+        for number, line in enumerate(self.preamble, 1):
+            for name in expected:
+                after = re.search(
+                    rf"(?<!\w){name}(\s*[\[(/]|\s+in\s|_)([^\])\s,]+)", line[:400], re.I
+                )
+                if (after and looks_like_unit(after[2])) or unit_in_prose([line], name):
+                    return (
+                        f"{self.path}, line {number} states a unit, but does not match the columns"
+                    )
+        return None
+
+    def question_default(self, column: int, defaults: Sequence[str], key: str) -> None:
+        """Warn if a column states no unit, yet the text above mentions one of its kind."""
+        if split_logarithm(self.units[column])[1]:
+            return
+        stated = " ".join([*self.labels, *self.units])
+        for line, unit in mentioned_units(self.preamble[:_REMARKS]):
+            scales = [factor(unit, default) for default in defaults] if unit not in stated else []
+            if any(scales) and scales[0] != 1:
+                logger.warning(
+                    f"{self.path}, line {line} mentions {unit}, but column "
+                    f"{self.labels[column] or column + 1} states no unit, and is read in cgs or Å. "
+                    f"If that is wrong, put the unit in its label, or set {key}."
+                )
+                return
 
     def where(self, row: int, column: str | int) -> str:
         """The place of a value, for a message."""
@@ -105,11 +144,22 @@ class Table:
         finite: bool = True,
         empty: float | None = None,
     ) -> np.ndarray:
-        """A column in `unit`, or as written if that is None.
+        """A column in `unit`; by default it is a pure number.
 
         A column that states no unit is in `assume`, by default `unit` itself. NaN and infinity
         are refused if `finite`, and empty cells unless `empty` gives their value.
         """
+        index = self.index(column)
+        values = self.as_written(index, finite=finite, empty=empty)
+        stated = self.units[index]
+        given = stated if split_logarithm(stated)[1] else with_unit(stated, assume or "")
+        where = f"{self.path}, column {self.labels[index] or index + 1}"
+        return converted(values, given, unit or "", where)
+
+    def as_written(
+        self, column: str | int, *, finite: bool = True, empty: float | None = None
+    ) -> np.ndarray:
+        """A column's numbers, for a reader that deals with its unit itself."""
         index = self.index(column)
         values = self._values.get(index)
         if values is None or values.dtype == object:
@@ -125,16 +175,10 @@ class Table:
                 raise InputError(
                     f"{self.where(row, index)}: {values[row]} is not finite. Give a finite number."
                 )
-        given, factor = self.units[index] or assume, 1.0
-        if unit is not None and given:
-            factor = conversion(
-                given, unit, f"{self.path}, column {self.names[index] or index + 1}"
-            )
-        with np.errstate(over="ignore"):
-            return np.where(missing, empty or 0.0, values * factor)
+        return np.where(missing, empty or 0.0, values)
 
     def integers(self, column: str | int) -> np.ndarray:
-        values = self.numbers(column)
+        values = self.as_written(column)
         for row in np.flatnonzero((values != np.round(values)) | (np.abs(values) > 2**53))[:1]:
             raise InputError(
                 f"{self.where(row, column)}: {values[row]:g} is not a whole number. Correct it."
@@ -146,7 +190,7 @@ class Table:
         width = len(self.names)
         while not self.names[width - 1] and self.is_empty(width - 1):
             width -= 1
-        return np.column_stack([self.numbers(index) for index in range(width)])
+        return np.column_stack([self.as_written(index) for index in range(width)])
 
     def is_empty(self, column: str | int) -> bool:
         values = self._values.get(self.index(column))
@@ -275,9 +319,26 @@ def parse_table(
             f"{path} has {len(data)} rows, but its header says {meta['row_count']}. If it was cut "
             "short, copy it again; if you edited it, remove the header's line 'row_count'."
         )
+    if header and _counts_the_rest(data, layout.separator):
+        raise InputError(
+            f"{path}, line {rows[0]} starts with the number of rows below it, so it is no row "
+            "itself. Put # before it."
+        )
     if kept[-1] == len(lines) - 1:
         _check_last_number(data, layout.separator, f"{path}, line {rows[-1]}")
     return Table(path, layout, data, rows, lines[: layout.start], meta)
+
+
+def _counts_the_rest(lines: list[str], separator: str | None) -> bool:
+    """Whether the first value is the count of the other rows, and does not lead up to theirs."""
+    firsts = [split_fields(line, separator)[0] for line in lines[:3]]
+    if len(lines) < 4 or firsts[0] != str(len(lines) - 1) or not all(map(is_number, firsts)):
+        return False
+    count, second, third = to_floats(firsts, str)
+    steps = second - count, third - second
+    return not (
+        steps[0] * steps[1] > 0 and abs(steps[0]) < 10 * abs(steps[1]) and second < 3 * count
+    )
 
 
 def _check_last_number(lines: list[str], separator: str | None, where: str) -> None:

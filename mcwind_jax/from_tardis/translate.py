@@ -11,14 +11,14 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.safe_yaml import read_yaml
-from mcwind_jax.from_tardis.model import TardisModel
+from mcwind_jax.from_tardis.model_section import TardisModel
 from mcwind_jax.from_tardis.omissions import Omissions
-from mcwind_jax.from_tardis.plasma import translate_plasma
+from mcwind_jax.from_tardis.plasma_section import translate_plasma
 from mcwind_jax.from_tardis.settings import Tardis
 from mcwind_jax.grid.settings import Direct
 from mcwind_jax.model.ejecta.tardis_yaml import Section
-from mcwind_jax.model.star import Star
-from mcwind_jax.results.settings import Spectrum
+from mcwind_jax.recording.settings import Spectrum
+from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.settings import Transport
 
 logger = logging.getLogger(__name__)

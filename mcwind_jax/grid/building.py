@@ -1,4 +1,4 @@
-"""Builds each kind of grid, as the paper's appendix describes."""
+"""Builds each kind of grid: regular (appendix A.2), octree and subgrid (appendix A.3)."""
 
 import math
 

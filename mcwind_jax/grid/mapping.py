@@ -1,4 +1,4 @@
-"""Gives each cell of a grid its model cell, and adds up what each model cell receives."""
+"""Gives each cell of a grid its model cell (eq. 36), and adds up what each model cell receives."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The points whose crowding decides where an adaptive grid is refined."""
+"""The points whose crowding decides where an adaptive grid is refined (eq. A.3)."""
 
 import numpy as np
 

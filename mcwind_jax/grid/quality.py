@@ -1,4 +1,4 @@
-"""How much of a model survives on a grid."""
+"""How much of a model survives on a grid: χ of eqs. 41 and 42, the mass and the depth."""
 
 import logging
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.model.geometry.finder import Finder
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.profile import cells_on_rays, directions, sample_radii, thomson_opacity
+from mcwind_jax.model.profile import cells_on_rays, directions, sample_radii
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +24,10 @@ def measure(
     own = model.volumes()
     covered = (counted > 0) & (own > 0)
     chi = counted[covered] / own[covered]
-    radii, opacity = sample_radii(model, model.r_min, model.r_max), thomson_opacity(model)
+    radii, opacity = (
+        sample_radii(model.mesh, model.flow, model.r_min, model.r_max),
+        model.thomson_opacity(),
+    )
     before, after = (
         float(opacity[cells_on_rays(which, directions(), radii)].mean(axis=0) @ np.diff(radii))
         for which in (model.mesh.finder(model.r_min, model.r_max), finder)

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.errors import InputError
+from mcwind_jax.files.archives import DAMAGE
 from mcwind_jax.files.replacing import replacing
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.grid.subgrid import SubgridIndex
@@ -44,16 +44,7 @@ def load_grid(path: Path) -> Grid:
             return _decode(layout["grid"], arrays)
     except InputError:
         raise
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
+    except DAMAGE:
         raise InputError(
             f"{path} is not a saved grid, or is damaged. Name a new grid.path."
         ) from None

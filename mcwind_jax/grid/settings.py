@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcwind_jax import limits
+from mcwind_jax.model.model import Model
 from mcwind_jax.parameters import Settings, parameter
 
 if TYPE_CHECKING:
     from mcwind_jax.grid.grid import Grid
-    from mcwind_jax.model.model import Model
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class GridSettings(Settings):
         None, "A saved grid of this model. If the file does not exist, the grid is saved there."
     )
 
-    def build(self, model: "Model") -> "Grid":
+    def build(self, model: Model) -> "Grid":
         from mcwind_jax.grid.quality import report
         from mcwind_jax.grid.saving import load_grid, save_grid
 
@@ -69,7 +69,7 @@ class GridSettings(Settings):
         ]
         return " ".join([f"grid={type(self).__name__.lower()}", *keys])
 
-    def _make(self, model: "Model") -> "Grid":
+    def _make(self, model: Model) -> "Grid":
         raise NotImplementedError
 
 
@@ -77,7 +77,7 @@ class GridSettings(Settings):
 class Direct(GridSettings):
     """Looks the model's own cells up, and so resolves every model."""
 
-    def _make(self, model: "Model") -> "Grid":
+    def _make(self, model: Model) -> "Grid":
         from mcwind_jax.grid.building import direct_grid
 
         return direct_grid(model, self.describe())
@@ -107,7 +107,7 @@ class Regular(GridSettings):
     def shape(self) -> tuple[int, int, int]:
         return self.cells if isinstance(self.cells, tuple) else (self.cells,) * 3
 
-    def _make(self, model: "Model") -> "Grid":
+    def _make(self, model: Model) -> "Grid":
         from mcwind_jax.grid.building import base_edges, regular_grid
 
         return regular_grid(model, base_edges(model, self.shape, self.half_width), self.describe())
@@ -126,7 +126,7 @@ class Octree(Regular):
         above=0,
     )
 
-    def _make(self, model: "Model") -> "Grid":
+    def _make(self, model: Model) -> "Grid":
         from mcwind_jax.grid.building import base_edges, octree_grid
         from mcwind_jax.grid.points import refining_points
 
@@ -142,7 +142,7 @@ class Subgrid(Regular):
     cells: Cells = cells_parameter(50)
     virtual_points: int = points_parameter(100_000)
 
-    def _make(self, model: "Model") -> "Grid":
+    def _make(self, model: Model) -> "Grid":
         from mcwind_jax.grid.building import base_edges, subgrid_grid
         from mcwind_jax.grid.points import refining_points
 

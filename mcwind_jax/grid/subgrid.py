@@ -3,10 +3,10 @@
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.backend import Values, backend, look_up
 from mcwind_jax.model.geometry.finder import Lattice, Point
 from mcwind_jax.model.geometry.walls import Bounds
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import pytree
 
 
@@ -19,10 +19,10 @@ class SubgridIndex:
     firsts: np.ndarray
     table: np.ndarray
 
-    def cell(self, point: Point) -> Values:
+    def cell(self, point: Point) -> Numbers:
         box, side, steps = self._locate(point)
-        place = look_up(self.firsts, box) + (steps[0] * side + steps[1]) * side + steps[2]
-        return look_up(self.table, place).astype(np.int32)
+        place = pick(self.firsts, box) + (steps[0] * side + steps[1]) * side + steps[2]
+        return pick(self.table, place).astype(np.int32)
 
     def bounds(self, point: Point) -> list[Bounds]:
         _, side, steps = self._locate(point)
@@ -31,9 +31,9 @@ class SubgridIndex:
             for (low, high), step in zip(Lattice(self.axes).bounds(point), steps, strict=True)
         ]
 
-    def _locate(self, point: Point) -> tuple[Values, Values, list[Values]]:
-        xp, box = backend(self, point), Lattice(self.axes).cell(point)
-        side = look_up(self.sides, box).astype(np.int32)
+    def _locate(self, point: Point) -> tuple[Numbers, Numbers, list[Numbers]]:
+        xp, box = namespace(self, point), Lattice(self.axes).cell(point)
+        side = pick(self.sides, box).astype(np.int32)
         shares = [
             (x - axis.low) * axis.scale - axis.interval(x)
             for axis, x in zip(self.axes, point, strict=True)

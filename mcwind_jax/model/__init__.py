@@ -1,1 +1,1 @@
-"""The outflow and its star: the paper's modGrid, velocity fields and the readers."""
+"""The outflow: the paper's modGrid, its velocity fields and the readers."""

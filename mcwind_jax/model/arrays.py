@@ -1,19 +1,28 @@
 """A model from the columns of a native table, or from NumPy arrays with the same names."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcwind_jax import limits
-from mcwind_jax.elements import SYMBOLS, atomic_number, ion_name, parse_ion
 from mcwind_jax.errors import InputError
-from mcwind_jax.model import checks, lattices
+from mcwind_jax.files.spellings import conversion
+from mcwind_jax.model import checks, lattices, native_columns
 from mcwind_jax.model.geometry.boxes import norm
-from mcwind_jax.model.mesh import Mesh, PartialLattice, Scattered, Shells, edges_of_points
+from mcwind_jax.model.gridded import model_on_mesh, on_axes
+from mcwind_jax.model.mesh import (
+    Mesh,
+    PartialLattice,
+    Scattered,
+    Shells,
+    edges_of_points,
+)
 from mcwind_jax.model.model import OPTIONAL_COLUMNS, Model
+from mcwind_jax.model.native_columns import COLUMN_UNITS, LAYOUTS, MOTION, standard_name
+from mcwind_jax.model.resolution import warn_of_coarse_rows
 from mcwind_jax.units import unit_factor
 
 if TYPE_CHECKING:
@@ -21,57 +30,74 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-# The position and velocity columns of each native table.
-LAYOUTS = {
-    "1D shells": (("r_inner", "r_outer"), ("v_inner", "v_outer")),
-    "3D points": (("x", "y", "z"), ("vx", "vy", "vz")),
-    "2D points": (("r_cyl", "z"), ("v_cyl", "v_phi", "v_z")),
-    "1D points": (("r",), ("v",)),
-}
-COLUMN_UNITS = {
-    **{name: "cm" for positions, _ in LAYOUTS.values() for name in positions},
-    **{name: "cm/s" for _, velocities in LAYOUTS.values() for name in velocities},
-    "density": "g/cm3",
-    "temperature": "K",
-    "t_rad": "K",
-    "dilution": "",
-    "electron_density": "cm-3",
-    "filling_factor": "",
-}
 # Neighbouring shells may state their common edge with different rounding.
 _ROUNDING = 1e-4
 
 
-def standard_name(name: str) -> str | None:
-    """A native column's name as we spell it; None for any other column."""
-    name = str(name).strip()
-    if name.lower() in COLUMN_UNITS:
-        return name.lower()
-    try:
-        if name[:2].lower() == "x_":
-            return f"X_{SYMBOLS[atomic_number(name[2:])]}"
-        # v_x is a velocity far more often than an ion of vanadium.
-        return None if name.lower() == "v_x" else ion_name(*parse_ion(name))
-    except InputError:
-        return None
-
-
-def column_unit(name: str) -> str | None:
-    """The cgs unit of a native column; None for any other column."""
-    known = standard_name(name)
-    return None if known is None else COLUMN_UNITS.get(known, "")
-
-
 def model_from_arrays(
-    columns: Mapping[str, Any], source: str = "arrays", rows: Any = None
+    columns: Mapping[str, Any], source: str = "arrays", rows: Any = None, tile: bool = False
 ) -> Model:
     """From arrays in cgs, or astropy quantities, named as the columns of a native table.
 
-    The arrays may have any shapes that broadcast together. `rows` are the line numbers in a file,
-    for messages.
+    The arrays may have any shapes that broadcast together, or the positions may be a grid's axes,
+    as centres or edges. `rows` are the line numbers in a file, for messages. `tile` repeats a
+    wedge over the whole sphere.
     """
-    table = _Table.of(columns, source, rows)
-    layout = table.layout()
+    values = _native_values(columns, source)
+    mesh, values = on_axes(values, source)
+    model = (
+        _from_rows(_Table.of(values, source, rows))
+        if mesh is None
+        else model_on_mesh(mesh, values, source)
+    )
+    if tile:
+        from mcwind_jax.model.tiling import tiled
+
+        return tiled(model)
+    return model
+
+
+def _native_values(columns: Mapping[str, Any], source: str) -> dict[str, np.ndarray]:
+    """Those that the layout uses, in cgs. The others are named."""
+    given: dict[str, Any] = {}
+    unused = []
+    for label in columns.keys():  # noqa: SIM118 (an astropy table iterates over its rows)
+        if (name := standard_name(label)) is None:
+            unused.append(str(label))
+        elif name in given:
+            raise InputError(f"{source}: column {name} is given twice. Keep one.")
+        else:
+            given[name] = columns[label]
+    if unused:
+        logger.warning(f"{source}: unknown columns are not used: {', '.join(unused)}.")
+    layout = checked_layout(given, source)
+    needed = native_columns.needed_columns(layout)
+    if lacking := [name for name in needed if name not in given]:
+        raise InputError(
+            f"{source}: no column {', '.join(lacking)}. A table of {layout} needs "
+            f"{' '.join(needed)}."
+        )
+    kept = (name for name in given if name in needed or name not in MOTION)
+    return {name: _in_cgs(given[name], name, source) for name in kept}
+
+
+def checked_layout(names: Collection[str], source: str) -> str:
+    """The closest layout. If it is whole, the motion that it leaves out is named."""
+    if native_columns.is_planar(names):
+        raise InputError(f"{source}: {native_columns.PLANAR}")
+    layout, unused = native_columns.closest_layout(names), native_columns.unused_motion(names)
+    if unused and set(native_columns.needed_columns(layout)) <= set(names):
+        remedy = " A 1D table does not rotate: give r, theta, v_r, v_theta and v_phi."
+        rotates = layout.startswith("1D") and "v_phi" in unused
+        logger.warning(
+            f"{source} is read as {layout}, so these columns are not used: {', '.join(unused)}."
+            + remedy * rotates
+        )
+    return layout
+
+
+def _from_rows(table: "_Table") -> Model:
+    source, layout = table.source, native_columns.closest_layout(table.values)
     filled = table.values["density"] != 0
     for name in (*LAYOUTS[layout][0], *LAYOUTS[layout][1]):
         table.refuse(~np.isfinite(table.values[name]), name, "is not finite. Give a number.")
@@ -82,12 +108,13 @@ def model_from_arrays(
     gas = {
         name: checks.checked_column(name, values, filled, table.where)
         for name, values in table.values.items()
-        if COLUMN_UNITS.get(name) not in ("cm", "cm/s")
+        if name not in MOTION
     }
     elements = {name[2:]: values for name, values in gas.items() if name.startswith("X_")}
     elements = checks.normalised(elements, filled, table.where, source)
 
     build = {"1D shells": _shells, "1D points": _radial_points}.get(layout, _points)
+    build = _spherical_points if "spherical" in layout else build
     mesh, flow, order = build(table, filled)
     ions = [name for name in gas if name not in COLUMN_UNITS and not name.startswith("X_")]
     own: dict[str, Any] = {n: gas[n][order] for n in ("density", *OPTIONAL_COLUMNS) if n in gas}
@@ -109,18 +136,7 @@ class _Table:
     rows: Any
 
     @staticmethod
-    def of(columns: Mapping[str, Any], source: str, rows: Any) -> "_Table":
-        values: dict[str, np.ndarray] = {}
-        unknown = []
-        for given in columns.keys():  # noqa: SIM118 (an astropy table iterates over its rows)
-            if (name := standard_name(given)) is None:
-                unknown.append(str(given))
-            elif name in values:
-                raise InputError(f"{source}: column {name} is given twice. Keep one.")
-            else:
-                values[name] = _in_cgs(columns[given], name, source)
-        if unknown:
-            logger.warning(f"{source}: unknown columns are not used: {', '.join(unknown)}.")
+    def of(values: dict[str, np.ndarray], source: str, rows: Any) -> "_Table":
         try:
             shaped = np.broadcast_arrays(*values.values())
         except ValueError:
@@ -133,18 +149,6 @@ class _Table:
             if not shaped[0].size:
                 raise InputError(f"{source} has no rows. Give one for each cell.")
         return _Table(dict(zip(values, map(np.ravel, shaped), strict=True)), source, rows)
-
-    def layout(self) -> str:
-        needed = {name: (*places, *speeds, "density") for name, (places, speeds) in LAYOUTS.items()}
-        lacking = {name: [c for c in needed[name] if c not in self.values] for name in LAYOUTS}
-        for name in LAYOUTS:
-            if not lacking[name]:
-                return name
-        closest = min(LAYOUTS, key=lambda name: len(lacking[name]) / len(needed[name]))
-        raise InputError(
-            f"{self.source}: no column {', '.join(lacking[closest])}. A table of {closest} needs "
-            f"{' '.join(needed[closest])}."
-        )
 
     def where(self, index: int) -> str:
         return f"{self.source}, {self.row(index)}"
@@ -173,10 +177,15 @@ def _in_cgs(given: Any, name: str, source: str) -> np.ndarray:
     where = f"{source}, column {name}"
     if np.ma.is_masked(given):
         raise InputError(f"{where}: some values are masked. Fill them in.")
+    if hasattr(getattr(given, "unit", None), "physical_unit"):
+        given = getattr(given, "quantity", given).physical  # of a logarithm
     try:
         values = np.array(given, float)
     except (TypeError, ValueError):
         raise InputError(f"{where}: these are not numbers. Give an array of numbers.") from None
+    # The arrays of yt and pint call theirs `units`.
+    if hasattr(given, "units"):
+        return values * conversion(str(given.units), COLUMN_UNITS.get(name, ""), where)
     unit = getattr(given, "unit", None)
     return values if unit is None else values * unit_factor(unit, COLUMN_UNITS.get(name, ""), where)
 
@@ -230,13 +239,17 @@ def _radial_points(table: _Table, filled: np.ndarray) -> tuple[Mesh, "Flow", np.
     checks.check_speeds(table.values["v"], table.where, "v")
     order = table.outward("r")
     radii = table.values["r"][order]
+    warn_of_coarse_rows(
+        radii, table.values["v"][order], table.values["density"][order], table.source,
+        lambda row: table.row(order[row]),
+    )  # fmt: skip
     return Shells(edges_of_points(radii)), radial_flow(radii, table.values["v"][order]), order
 
 
 def _points(table: _Table, filled: np.ndarray) -> tuple[Mesh, "Flow", np.ndarray]:
     from mcwind_jax.model.flows import flow_from_cells, spherical_basis
 
-    positions, velocities = LAYOUTS[table.layout()]
+    positions, velocities = LAYOUTS[native_columns.closest_layout(table.values)]
     points = np.column_stack([table.values[name] for name in positions])
     velocity = np.column_stack([table.values[name] for name in velocities])
     fastest = velocities[int(np.argmax(np.abs(velocity).max(axis=0)))]
@@ -271,6 +284,53 @@ def _points(table: _Table, filled: np.ndarray) -> tuple[Mesh, "Flow", np.ndarray
         if mesh.coordinates == "spherical":
             velocity = np.einsum("cij,cj->ci", spherical_basis(mesh), velocity)
     return mesh, flow_from_cells(mesh, velocity, table.values["density"][order]), order
+
+
+def _spherical_points(table: _Table, filled: np.ndarray) -> tuple[Mesh, "Flow", np.ndarray]:
+    from mcwind_jax.model.flows import flow_from_cells
+
+    values, remedy = table.values, "Angles are in radians unless a unit is given, as theta[deg]."
+    r, theta, phi = values["r"], values["theta"], values.get("phi", np.zeros(len(filled)))
+    table.refuse((theta < 0) | (theta > np.pi + 1e-4), "theta", f"is not within 0 and π. {remedy}")
+    if "phi" in values:
+        table.refuse(
+            phi > phi.min() + 2 * np.pi - 1e-5,
+            "phi",
+            f"is a whole turn or more from the least. Give each azimuth once. {remedy}",
+        )
+    if np.ptp(phi) and not np.ptp(theta):
+        raise InputError(f"{table.source} has one theta: {native_columns.PLANAR}")
+    if "phi" in values and not np.ptp(phi):
+        logger.info(f"{table.source} has one phi, and is revolved about the axis.")
+    velocity = np.column_stack([values[name] for name in ("v_r", "v_theta", "v_phi")])
+    checks.check_speeds(norm(velocity.T) * filled, table.where, "v_r")
+    placed = lattices.on_given_angles(r, theta, phi if np.ptp(phi) else None)
+    if placed is None:
+        return _points(replace(table, values=_as_cartesian(values, r, theta, phi)), filled)
+    _refuse_twins(table, "r", placed.places[:, None])
+    mesh, order = placed.lattice, np.argsort(placed.places)
+    means = (
+        x[order].reshape(mesh.shape[0], -1).mean(axis=1) for x in (values["v_r"], values["density"])
+    )
+    warn_of_coarse_rows(
+        mesh.axes()[0], next(means), next(means), table.source, "shell {}".format, mesh.edges[0]
+    )
+    return mesh, flow_from_cells(mesh, velocity[order], values["density"][order]), order
+
+
+def _as_cartesian(
+    values: dict[str, np.ndarray], r: np.ndarray, theta: np.ndarray, phi: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Points that make no whole spherical grid, in the layout of scattered ones."""
+    sine, cosine, v_phi = np.sin(theta), np.cos(theta), values["v_phi"]
+    v_cyl = values["v_r"] * sine + values["v_theta"] * cosine
+    v_z = values["v_r"] * cosine - values["v_theta"] * sine
+    common = {"z": r * cosine, "density": values["density"]}
+    if not np.ptp(phi):
+        return common | {"r_cyl": r * sine, "v_cyl": v_cyl, "v_phi": v_phi, "v_z": v_z}
+    x, y = np.cos(phi), np.sin(phi)
+    flow = {"vx": v_cyl * x - v_phi * y, "vy": v_cyl * y + v_phi * x, "vz": v_z}
+    return common | flow | {"x": r * sine * x, "y": r * sine * y}
 
 
 def _refuse_twins(table: _Table, name: str, keys: np.ndarray) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from mcwind_jax.constants import C_LIGHT, KILOMETRE, SOLAR_MASS
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.profile import RadialProfile, mean_speeds, sample_radii
+from mcwind_jax.model.profile import mean_speeds, sample_radii
 from mcwind_jax.transport.flow import Homologous
 
 logger = logging.getLogger(__name__)
@@ -25,8 +25,8 @@ def radius_at_speed(model: Model, speed: float) -> float:
     inner, outer = model.extent()
     if isinstance(model.flow, Homologous):
         return float(np.clip(speed * model.flow.time, inner, outer))
-    radii = sample_radii(model, inner, outer)
-    speeds = mean_speeds(model, radii)
+    radii = sample_radii(model.mesh, model.flow, inner, outer)
+    speeds = mean_speeds(model.mesh, model.flow, radii)
     reached = np.flatnonzero(speeds >= speed * (1 - 1e-12))
     if not reached.size or reached[0] == 0:
         return inner if reached.size else outer
@@ -35,23 +35,25 @@ def radius_at_speed(model: Model, speed: float) -> float:
 
 
 def radius_at_depth(model: Model, depth: float, outer: float) -> float:
-    return RadialProfile.of(model, model.extent()[0], outer).radius_at(depth)
+    return model.profile(model.extent()[0], outer).radius_at(depth)
 
 
-def cut_between(model: Model, inner: float, outer: float, cause: str) -> Model:
-    """Moves r_min and r_max, and reports the gas that this drops."""
+def cut_between(
+    model: Model, inner: float, outer: float, cause: str, whole: tuple[float, float] | None = None
+) -> Model:
+    """Moves r_min and r_max, and reports the gas dropped within `whole`: by default the old cut."""
     inner, outer = _past_slivers(model, inner, outer)
     if isinstance(model.flow, Homologous) and outer >= C_LIGHT * model.flow.time:
         raise InputError(
             f"{model.source}: the outermost cells reach the speed of light. "
             "Cut them with model.v_max."
         )
-    if (inner, outer) == (model.r_min, model.r_max):
-        return model
-    cut = replace(model, r_min=inner, r_max=outer)
-    if inner > model.r_min * (1 + 1e-6) or outer < model.r_max * (1 - 1e-6):
-        _report(model, cut, cause)
-    return cut
+    first, last = whole or (model.r_min, model.r_max)
+    if (inner, outer) != (model.r_min, model.r_max):
+        model = replace(model, r_min=inner, r_max=outer)
+    if inner > first * (1 + 1e-6) or outer < last * (1 - 1e-6):
+        _report(model, min(first, model.r_min), max(last, model.r_max), cause)
+    return model
 
 
 def _past_slivers(model: Model, inner: float, outer: float) -> tuple[float, float]:
@@ -62,10 +64,9 @@ def _past_slivers(model: Model, inner: float, outer: float) -> tuple[float, floa
     return float(above.max(initial=inner)), float(below.min(initial=outer))
 
 
-def _report(before: Model, cut: Model, cause: str) -> None:
-    inner, outer = min(before.r_min, cut.r_min), max(before.r_max, cut.r_max)
-    profile = RadialProfile.of(cut, inner, outer)
-    speeds = mean_speeds(cut, np.array([cut.r_min, cut.r_max])) / KILOMETRE
+def _report(cut: Model, inner: float, outer: float, cause: str) -> None:
+    profile = cut.profile(inner, outer)
+    speeds = mean_speeds(cut.mesh, cut.flow, np.array([cut.r_min, cut.r_max])) / KILOMETRE
 
     def gas(low: float, high: float) -> str:
         mass = cut.density @ cut.mesh.volumes(low, high)
@@ -86,16 +87,16 @@ def _report(before: Model, cut: Model, cause: str) -> None:
 
 
 def _is_subsonic_wind(model: Model) -> bool:
-    base, top = mean_speeds(model, np.array([model.r_min, model.r_max]))
+    base, top = mean_speeds(model.mesh, model.flow, np.array([model.r_min, model.r_max]))
     return bool(base < _SONIC_SPEED < top / 5) and not isinstance(model.flow, Homologous)
 
 
 def depth_warning(model: Model) -> str | None:
     """Advice for a model that starts deep below its photosphere, or nearly at rest."""
-    depth = RadialProfile.of(model, model.r_min, model.r_max).depth[0]
+    depth = model.profile(model.r_min, model.r_max).depth[0]
     subsonic = _is_subsonic_wind(model)
     if depth < (1.0 if subsonic else _DEEP):
-        base = mean_speeds(model, np.array([model.r_min]))[0]
+        base = mean_speeds(model.mesh, model.flow, np.array([model.r_min]))[0]
         if not subsonic or base > _SONIC_SPEED / 10:
             return None
         return (
@@ -110,7 +111,7 @@ def depth_warning(model: Model) -> str | None:
 
 
 def suggest_cut(model: Model) -> str:
-    profile = RadialProfile.of(model, model.r_min, model.r_max)
+    profile = model.profile(model.r_min, model.r_max)
     radius, reason = profile.radius_at(_PHOTOSPHERE_DEPTH), "the Thomson depth is 2/3"
     if _is_subsonic_wind(model) and (sonic := radius_at_speed(model, _SONIC_SPEED)) > radius:
         radius, reason = sonic, "the wind becomes supersonic"
@@ -119,7 +120,7 @@ def suggest_cut(model: Model) -> str:
             f"Its Thomson depth is only {profile.depth[0]:.3g}, so cut at the star's surface "
             "with star.radius, model.r_min or model.v_min."
         )
-    speed = mean_speeds(model, np.array([radius]))[0] / KILOMETRE
+    speed = mean_speeds(model.mesh, model.flow, np.array([radius]))[0] / KILOMETRE
     by_speed = f"model.v_min={speed:.4g}km/s or " if speed > 0 else ""
     return (
         f"Cut where {reason}, with {by_speed}model.r_min={radius:.4e}, "

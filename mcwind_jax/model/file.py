@@ -6,18 +6,15 @@ import pkgutil
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.text import read_head
 from mcwind_jax.model import readers
+from mcwind_jax.model.model import Model
 from mcwind_jax.model.readers.format import Format, ReadOptions
-from mcwind_jax.model.source import ModelSource
+from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.parameters import parameter
 from mcwind_jax.storable import storable
-
-if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
 
 logger = logging.getLogger(__name__)
 
@@ -38,12 +35,12 @@ class ModelFile(ReadOptions):
     path: Path | None = parameter(None, "The model's file, or the folder of an earlier run.")
     format: str | None = parameter(None, "The file's format; by default it is recognised.")
 
-    def read(self) -> "Model":
+    def read(self) -> Model:
         path, reader = self._path, self._reader
         self._refuse_unused_keys(reader)
         logger.info("Reading %s (format: %s).", path, reader.name)
         try:
-            return reader.read(path, self)
+            model = reader.read(path, self)
         except InputError as error:
             if str(path.parent if path.parent.name else path) in str(error):
                 raise
@@ -52,17 +49,30 @@ class ModelFile(ReadOptions):
             raise InputError(
                 f"{error.filename or path} cannot be read: {error.strerror}."
             ) from None
+        if not self.tile:
+            return model
+        from mcwind_jax.model.tiling import tiled
 
-    def missing(self, model: "Model", star_radius: float | None = None) -> list[str]:
-        return [*self._unset_keys(), *super().missing(model, star_radius)]
+        return tiled(model)
 
-    def complete(self, model: "Model") -> "Model":
+    def missing(
+        self, model: Model, star_radius: float | None = None, as_read: Model | None = None
+    ) -> list[str]:
+        return [*self._unset_keys(), *super().missing(model, star_radius, as_read)]
+
+    def complete(self, model: Model) -> Model:
         if unset := self._unset_keys():
             raise InputError(f"{self.path} does not state its units. Set {', '.join(unset)}.")
         return super().complete(model)
 
+    @property
+    def has_code_units(self) -> bool:
+        return "unit_length" in self._reader.keys and not self.columns
+
     def _unset_keys(self) -> list[str]:
-        return [f"model.{key}" for key in self._reader.required if getattr(self, key) is None]
+        # Whoever maps columns gives their units too.
+        required = () if self.columns else self._reader.required
+        return [f"model.{key}" for key in required if getattr(self, key) is None]
 
     @property
     def _path(self) -> Path:
@@ -80,7 +90,8 @@ class ModelFile(ReadOptions):
             raise InputError(f"model.format: {self.format!r} is unknown. Use {', '.join(known)}.")
         if path.is_dir() and self.format in (None, "run"):
             return known["run"]
-        head = read_head(path)
+        # A dataset of yt may be a folder.
+        head = "" if path.is_dir() and self.format == "yt" else read_head(path)
         if self.format is not None:
             return known[self.format.lower()]
         # Whoever maps columns wants the file read as plain columns, whatever it resembles.
@@ -103,7 +114,7 @@ class ModelFile(ReadOptions):
 
     def _refuse_unused_keys(self, reader: Format) -> None:
         defaults = ReadOptions()
-        for key in (key for key in vars(defaults) if key not in vars(ModelSource())):
+        for key in (key for key in vars(defaults) if key not in [*vars(ModelSource()), "tile"]):
             if key not in reader.keys and getattr(self, key) != getattr(defaults, key):
                 raise InputError(
                     f"model.{key} does not apply to {self.path}, whose format is {reader.name}. "

@@ -9,7 +9,7 @@ from mcwind_jax.model.geometry.boxes import every_point
 from mcwind_jax.model.mesh import PartialLattice, Rectilinear, Scattered, Shells, edges_of_points
 from mcwind_jax.model.velocity import fitting
 from mcwind_jax.model.velocity.analytic import Radial, Sum
-from mcwind_jax.model.velocity.tables import tabulated_flow
+from mcwind_jax.model.velocity.interpolated import tabulated_flow
 from mcwind_jax.transport.flow import Flow
 
 # A flow counts as spherical if no point departs from that by this share of the highest speed.

@@ -42,20 +42,32 @@ def on_spherical_axes(points: np.ndarray, mirrored: bool) -> Placement | None:
     r = norm(points.T)
     if not r.all():
         return None
-    logarithms, shells = _distinct(np.log(r), _ROUNDING)
     theta = np.arctan2(norm(points[:, :-1].T), points[:, -1])
+    return _on_sphere(r, theta, _azimuths(points) if points.shape[1] == 3 else None, mirrored)
+
+
+def on_given_angles(r: np.ndarray, theta: np.ndarray, phi: np.ndarray | None) -> Placement | None:
+    """The same from the points' own radii and angles."""
+    mirrored = phi is None and theta.max() <= np.pi / 2 + _ROUNDING
+    return _on_sphere(r, theta, phi, mirrored) if r.all() else None
+
+
+def _on_sphere(
+    r: np.ndarray, theta: np.ndarray, phi: np.ndarray | None, mirrored: bool
+) -> Placement | None:
+    logarithms, shells = _distinct(np.log(r), _ROUNDING)
     axes = [(np.exp(logarithms), shells), _distinct(theta, _ROUNDING)]
-    if points.shape[1] == 3:
-        axes.append(_distinct(_azimuths(points), _ROUNDING))
+    if phi is not None:
+        axes.append(_distinct(phi, _ROUNDING))
     shape = tuple(len(nodes) for nodes, _ in axes)
-    if min(shape) < 2 or math.prod(shape) != len(points):
+    if min(shape) < 2 or math.prod(shape) != len(r):
         return None
     nodes = tuple(nodes for nodes, _ in axes)
     edges = [_edges(nodes[0], low=0.0), _edges(nodes[1], 0.0, np.pi / 2 if mirrored else np.pi)]
-    if points.shape[1] == 3:
-        phi = nodes[2]
-        gap = phi[0] + 2 * np.pi - phi[-1]
-        edges.append(_edges(phi, phi[0] - gap / 2, phi[-1] + gap / 2))
+    if phi is not None:
+        first, last = nodes[2][[0, -1]]
+        gap = first + 2 * np.pi - last
+        edges.append(_edges(nodes[2], first - gap / 2, last + gap / 2))
     places = np.ravel_multi_index([numbers for _, numbers in axes], shape)
     return Placement(Rectilinear("spherical", tuple(edges), nodes), places)
 

@@ -5,20 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.elements import SYMBOLS, atomic_number, ion_name, parse_ion
+from mcwind_jax.constants import ATOMIC_MASS, C_LIGHT, SIGMA_THOMSON
+from mcwind_jax.elements import SYMBOLS, atomic_mass, atomic_number, ion_name, parse_ion
 from mcwind_jax.errors import InputError
 from mcwind_jax.model import checks
 from mcwind_jax.model.geometry.boxes import norm
 from mcwind_jax.model.mesh import Mesh, Shells
 from mcwind_jax.storable import storable
 
+# These load JAX, which a mistake in a config should not wait for.
 if TYPE_CHECKING:
+    from mcwind_jax.model.profile import RadialProfile
     from mcwind_jax.transport.flow import Flow
 
 OPTIONAL_COLUMNS = ("temperature", "t_rad", "dilution", "electron_density", "filling_factor")
 # TARDIS's link_t_rad_t_electron.
 _ELECTRON_TO_RADIATION_TEMPERATURE = 0.9
+# Of ionised gas with the Sun's composition, per gram.
+_SOLAR_ELECTRONS = 0.87 / ATOMIC_MASS
 
 
 @storable("model")
@@ -48,6 +52,8 @@ class Model:
     source: str = "model"
     # The star's temperature, luminosity or radius, where the source states them.
     star_hints: dict[str, float] = field(default_factory=dict)
+    # Mass fractions of a source that states only some. `ModelSource.complete` adds the rest.
+    stated_fractions: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._set("density", self._column("density", self.density, np.ones(self.mesh.count, bool)))
@@ -149,7 +155,7 @@ class Model:
         if t_rad is None:
             from mcwind_jax.model.profile import mean_speeds
 
-            at_star = mean_speeds(self, np.array([radius]))[0]
+            at_star = mean_speeds(self.mesh, self.flow, np.array([radius]))[0]
             speeds = np.minimum(norm(self.velocities().T), C_LIGHT)
             t_rad = temperature / (1 + (speeds - at_star) / C_LIGHT)
         electrons = _ELECTRON_TO_RADIATION_TEMPERATURE * t_rad
@@ -164,15 +170,13 @@ class Model:
 
     def summary(self) -> dict[str, Any]:
         """The whole model, whatever the cut."""
-        from mcwind_jax.model.profile import RadialProfile
-
         inner, outer = self.extent()
         filled = self.density > 0 if self.density.any() else np.ones(self.mesh.count, bool)
         points = self.mesh.centres()[filled]
         if isinstance(self.mesh, Shells):
             points = np.outer(self.kinks(), [1.0, 0.0, 0.0])
         speeds = norm(self.velocities(points).T)
-        profile = RadialProfile.of(self, inner, outer)
+        profile = self.profile(inner, outer)
         return {
             "source": self.source,
             "dimension": self.mesh.dimension,
@@ -189,13 +193,26 @@ class Model:
         }
 
     def kinks(self) -> np.ndarray:
-        """The radii between which a 1D model's gas is uniform and its velocity smooth."""
-        from mcwind_jax.model.velocity.analytic import Radial
+        from mcwind_jax.model.profile import kinks
 
-        if not isinstance(self.mesh, Shells):
-            return np.empty(0)
-        edges = self.mesh.edges
-        # A flow that is finer than the shells follows a smooth law.
-        if not isinstance(self.flow, Radial) or self.flow.radii.intervals > len(edges):
-            return edges
-        return np.union1d(edges, np.clip(self.flow.radii.nodes, edges[0], edges[-1]))
+        return kinks(self.mesh, self.flow)
+
+    def profile(self, inner: float, outer: float) -> "RadialProfile":
+        from mcwind_jax.model.profile import RadialProfile
+
+        opacity = self.thomson_opacity()
+        return RadialProfile.of(self.mesh, self.flow, self.density, opacity, inner, outer)
+
+    def thomson_opacity(self) -> np.ndarray:
+        """In 1/cm, and a last 0 for vacuum. Gas with no electron density is twice ionised."""
+        if self.electron_density is not None:
+            filling = 1.0 if self.filling_factor is None else self.filling_factor
+            electrons = self.electron_density * filling * (self.density > 0)
+        elif self.mass_fractions:
+            elements = {atomic_number(symbol): x for symbol, x in self.mass_fractions.items()}
+            electrons = self.density * sum(
+                x * (min(z, 2) / atomic_mass(z)) for z, x in elements.items()
+            )
+        else:
+            electrons = self.density * _SOLAR_ELECTRONS
+        return np.append(SIGMA_THOMSON * electrons, 0.0)

@@ -1,1 +1,1 @@
-"""Populations, rates and temperatures, and the tables that the kernel reads."""
+"""The state of the gas, and the modes that find it: the paper's section 5 and appendix C."""

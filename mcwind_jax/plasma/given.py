@@ -3,18 +3,21 @@
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Photosphere
 from mcwind_jax.parameters import parameter
 from mcwind_jax.plasma.ionisation import element_of_ion, nuclei_density
 from mcwind_jax.plasma.modes import Plasma, starting_field
+from mcwind_jax.plasma.population_table import read_populations
 from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.storable import storable
+from mcwind_jax.store.reading import load_fields
 
 logger = logging.getLogger(__name__)
 
@@ -37,9 +40,11 @@ class Given(Plasma):
                 "plasma=given needs plasma.path: a table of populations, or the folder of a run."
             )
 
-    def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
-        from mcwind_jax.plasma.population_table import read_populations
+    def method(self, atoms: AtomicData) -> str:
+        assert self.path is not None
+        return f"given in {self.path.name}"
 
+    def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         assert self.path is not None
         if not self.path.is_dir():
             return read_populations(self.path, model, atoms, starting_field(model, photosphere))
@@ -55,9 +60,7 @@ class Given(Plasma):
 
 def state_from_run(folder: Path, model: Model, atoms: AtomicData) -> PlasmaState:
     """The last state of a stored run with the same cells and atoms, scaled to this model's gas."""
-    from mcwind_jax.store.reading import load_snapshot
-
-    run = load_snapshot(folder)
+    run = SimpleNamespace(**load_fields(folder, ["model", "atoms", "state"]))
     if run.model.mesh.count != model.mesh.count:
         raise InputError(
             f"{folder} has {run.model.mesh.count} model cells, but this model has "
@@ -95,7 +98,10 @@ def state_from_run(folder: Path, model: Model, atoms: AtomicData) -> PlasmaState
 def _same_atoms(first: AtomicData, second: AtomicData) -> bool:
     def identity(atoms: AtomicData) -> list[np.ndarray]:
         ions, lines = atoms.ions, atoms.lines
-        return [ions.atomic_number, ions.charge, atoms.levels.energy, lines.lower, lines.upper]
+        # Lines of one frequency may come in any order.
+        pairs = np.array([lines.lower, lines.upper])
+        pairs = pairs[:, np.lexsort((*pairs, -lines.frequency))]
+        return [ions.atomic_number, ions.charge, atoms.levels.energy, pairs]
 
     return all(map(np.array_equal, identity(first), identity(second)))
 

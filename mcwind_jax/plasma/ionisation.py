@@ -1,6 +1,7 @@
-"""Ionisation by Saha's equation and its nebular form, with charge balance.
+"""Ionisation by Saha's equation (eq. C.2) and its nebular form, with charge balance.
 
-All ratios are kept as logarithms, which stay finite at any temperature.
+The nebular form is that of Mazzali & Lucy (1993). All ratios are kept as logarithms, which stay
+finite at any temperature.
 """
 
 import logging
@@ -11,15 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcwind_jax.atomic.data import Ions
-from mcwind_jax.constants import ELECTRON_MASS, ELECTRON_VOLT, H_PLANCK, K_BOLTZMANN
+from mcwind_jax.constants import ELECTRON_STATES, ELECTRON_VOLT, K_BOLTZMANN
 from mcwind_jax.elements import SYMBOLS
 from mcwind_jax.model.model import Model
-from mcwind_jax.plasma.arrays import chunks
+from mcwind_jax.transport.host_tables import chunks
 
 logger = logging.getLogger(__name__)
 
-# 2 (2π m_e k/h²)^(3/2): a free electron's states per cm³ and K^(3/2).
-ELECTRON_STATES = 2 * (2 * math.pi * ELECTRON_MASS * K_BOLTZMANN / H_PLANCK**2) ** 1.5
 # Mazzali & Lucy (1993) take ejecta to be opaque beyond the edge of Ca II.
 _OPAQUE_BEYOND = 11.871719 * ELECTRON_VOLT
 # Neutral gas keeps at least e^−200 electrons per nucleus.
@@ -76,7 +75,7 @@ def report_missing_elements(model: Model, ions: Ions) -> None:
 
 
 def log_saha(ions: Ions, partition: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-    """ln(N_{j+1} n_e/N_j), [cells, ions]; an element's last entry has no meaning."""
+    """ln(N_{j+1} n_e/N_j) by eq. C.2, [cells, ions]; an element's last entry has no meaning."""
     energy = np.where(np.isfinite(ions.ionisation_energy), ions.ionisation_energy, 0.0)
     free = np.log(ELECTRON_STATES * temperature**1.5)[:, None]
     bound = np.diff(log_of(partition), axis=1, append=0.0)
@@ -90,7 +89,7 @@ def log_nebular_factor(
     dilution: np.ndarray,
     delta: float | None = None,
 ) -> np.ndarray:
-    """ln[W (ζδ + W(1 − ζ)) √(T_e/T_rad)]: Mazzali & Lucy (1993), eq. 14, with δ as in TARDIS."""
+    """ln[W (ζδ + W(1 − ζ)) √(T_e/T_rad)]: Mazzali & Lucy (1993), with δ as in TARDIS."""
     zeta = np.ones((len(t_rad), len(ions.charge)))
     if len(ions.zeta_temperature):
         for ion in np.flatnonzero((ions.zeta != 1).any(axis=1)):

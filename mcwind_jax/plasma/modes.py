@@ -1,4 +1,8 @@
-"""The ways of finding populations that need no measured radiation field."""
+"""Populations that need no rate equations.
+
+LTE is the paper's appendix C. The dilute and nebular modes follow Mazzali & Lucy (1993), with the
+conventions of TARDIS (Kerzendorf & Sim 2014).
+"""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,27 +11,21 @@ from typing import ClassVar
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.elements import SYMBOLS, ion_name, parse_ion
 from mcwind_jax.errors import InputError
 from mcwind_jax.limits import TABLE_BYTES, check_limit
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Photosphere
 from mcwind_jax.parameters import Settings, parameter
-from mcwind_jax.plasma.ionisation import (
-    Ladders,
-    element_of_ion,
-    element_starts,
-    ionise,
-    log_nebular_factor,
-    log_of,
-    log_saha,
-    nuclei_density,
-    report_missing_elements,
-)
+from mcwind_jax.plasma import ionisation
 from mcwind_jax.plasma.state import Excitation, PlasmaState
+from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.storable import storable
 
 logger = logging.getLogger(__name__)
+
+# Metastable levels within 1500/cm of the ground level count as its fine structure.
+_GROUND_TERM_WIDTH = 1500 * H_PLANCK * C_LIGHT
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,10 @@ class Plasma(Settings):
     # Whether bound-free, free-free and collisions are on unless the user says otherwise.
     needs_continua: ClassVar[bool] = False
 
+    def method(self, atoms: AtomicData) -> str:
+        """How the populations are found, in a few words."""
+        return type(self).__name__
+
     def start(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         """The state in which the first packets find the gas."""
         check_limit(
@@ -65,7 +67,7 @@ class Plasma(Settings):
             TABLE_BYTES / 4,
             "Use a model with fewer cells, or choose fewer elements with atomic.elements.",
         )
-        report_missing_elements(model, atoms.ions)
+        ionisation.report_missing_elements(model, atoms.ions)
         state = self.populate(model, atoms, photosphere)
         if inverted := state.inverted_lines(atoms):
             logger.info(
@@ -121,18 +123,20 @@ class FieldPlasma(Plasma):
         return self.in_field(model, atoms, field)
 
     def in_field(self, model: Model, atoms: AtomicData, field: Field) -> PlasmaState:
-        excitation, nuclei = self.excited(atoms), nuclei_density(model, atoms.ions)
+        excitation, nuclei = self.excited(atoms), ionisation.nuclei_density(model, atoms.ions)
         partition = excitation.partition(atoms, field.t_rad, field.dilution)
 
-        def ladders(rows: slice) -> Ladders:
+        def ladders(rows: slice) -> ionisation.Ladders:
             part = Field(field.temperature[rows], field.t_rad[rows], field.dilution[rows])
-            ratio = log_saha(atoms.ions, partition[rows], part.t_rad)
-            return Ladders.of(atoms.ions, nuclei[rows], ratio + self.log_departure(atoms, part))
+            ratio = ionisation.log_saha(atoms.ions, partition[rows], part.t_rad)
+            return ionisation.Ladders.of(
+                atoms.ions, nuclei[rows], ratio + self.log_departure(atoms, part)
+            )
 
         electrons = model.electron_density
         if electrons is None and self.charge_balance == "tardis":
             electrons = ladders(slice(None)).tardis_electrons(model.volumes() > 0)
-        ion_density, electrons = ionise(model, atoms.ions, ladders, electrons)
+        ion_density, electrons = ionisation.ionise(model, atoms.ions, ladders, electrons)
         return PlasmaState(
             **vars(field),
             electron_density=electrons,
@@ -154,11 +158,17 @@ class FieldPlasma(Plasma):
 class LTE(FieldPlasma):
     """Saha and Boltzmann at T_rad."""
 
+    def method(self, atoms: AtomicData) -> str:
+        return "LTE"
+
 
 @storable("dilute_lte")
 @dataclass(frozen=True, kw_only=True)
 class DiluteLTE(FieldPlasma):
     """Saha at T_rad. Levels that are not metastable are diluted by W."""
+
+    def method(self, atoms: AtomicData) -> str:
+        return "LTE ionisation, dilute excitation"
 
     def excited(self, atoms: AtomicData) -> Excitation:
         return Excitation.boltzmann(atoms, dilute=True)
@@ -182,6 +192,9 @@ class Nebular(FieldPlasma):
         choices=("standard", "recombination"),
     )
 
+    def method(self, atoms: AtomicData) -> str:
+        return "nebular approximation"
+
     def _recombining(self, atoms: AtomicData) -> np.ndarray:
         is_helium = (atoms.ions.atomic_number == 2) & (atoms.ions.charge == 0)
         return is_helium & (self.helium == "recombination")
@@ -192,14 +205,16 @@ class Nebular(FieldPlasma):
         return excitation
 
     def log_departure(self, atoms: AtomicData, field: Field) -> np.ndarray:
-        factor = log_nebular_factor(atoms.ions, **vars(field), delta=self.delta)
-        return np.where(self._recombining(atoms), 2 * log_of(field.dilution)[:, None], factor)
+        factor = ionisation.log_nebular_factor(atoms.ions, **vars(field), delta=self.delta)
+        return np.where(
+            self._recombining(atoms), 2 * ionisation.log_of(field.dilution)[:, None], factor
+        )
 
 
 @storable("ground_state")
 @dataclass(frozen=True, kw_only=True)
 class GroundState(Plasma):
-    """Given ion fractions, all in the ground level: enough for resonance lines.
+    """Given ion fractions, all in the ground term: enough for resonance lines.
 
     The rest of the gas has no lines. It is ionised by Saha at T_rad, and gives electrons.
     """
@@ -220,30 +235,35 @@ class GroundState(Plasma):
             except InputError as error:
                 raise InputError(f"plasma.ions: {error}") from None
 
+    def method(self, atoms: AtomicData) -> str:
+        return "given ion fractions, in the ground term"
+
     def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         ions, field = atoms.ions, starting_field(model, photosphere)
         fractions, named = self._fractions(model, atoms)
-        element, nuclei = element_of_ion(ions), nuclei_density(model, ions)
-        rest = 1 - np.add.reduceat(fractions, element_starts(ions), axis=1)
+        element, nuclei = ionisation.element_of_ion(ions), ionisation.nuclei_density(model, ions)
+        rest = 1 - np.add.reduceat(fractions, ionisation.element_starts(ions), axis=1)
         if rest.min() < -1e-6:
             cell, worst = np.unravel_index(rest.argmin(), rest.shape)
-            symbol = SYMBOLS[ions.atomic_number[element_starts(ions)[worst]]]
+            symbol = SYMBOLS[ions.atomic_number[ionisation.element_starts(ions)[worst]]]
             raise InputError(
                 f"The ion fractions of {symbol} sum to {1 - rest[cell, worst]:.4g}. "
                 "Lower them to at most 1, in plasma.ions or the model's columns."
             )
-        rest = np.maximum(rest, 0) * np.logical_or.reduceat(~named, element_starts(ions))
-        partition = atoms.levels.weight[atoms.ground_level][None]
+        rest = np.maximum(rest, 0) * np.logical_or.reduceat(~named, ionisation.element_starts(ions))
+        levels = atoms.levels
+        in_term = levels.metastable.astype(bool) & (levels.energy < _GROUND_TERM_WIDTH)
+        in_term[atoms.ground_level] = True
+        partition = np.add.reduceat(levels.weight * in_term, atoms.ground_level)[None]
 
-        def ladders(rows: slice) -> Ladders:
-            ratio = log_saha(ions, partition, field.t_rad[rows])
-            free = Ladders.of(ions, nuclei[rows] * rest[rows], ratio)
+        def ladders(rows: slice) -> ionisation.Ladders:
+            ratio = ionisation.log_saha(ions, partition, field.t_rad[rows])
+            free = ionisation.Ladders.of(ions, nuclei[rows] * rest[rows], ratio)
             fixed = nuclei[rows][:, element] * fractions[rows]
             return replace(free, log_weight=np.where(named, -1e30, free.log_weight), fixed=fixed)
 
-        ion_density, electrons = ionise(model, ions, ladders, model.electron_density)
-        full = np.zeros(len(atoms.levels.ion), bool)
-        full[atoms.ground_level[named | np.isinf(ions.ionisation_energy)]] = True
+        ion_density, electrons = ionisation.ionise(model, ions, ladders, model.electron_density)
+        full = in_term & (named | np.isinf(ions.ionisation_energy))[levels.ion]
         return PlasmaState(
             **vars(field),
             electron_density=electrons,

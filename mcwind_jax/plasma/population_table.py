@@ -1,4 +1,4 @@
-"""Reads a table of level populations or departure coefficients."""
+"""Reads a table of level populations, or of departure coefficients from eqs. C.1 and C.2."""
 
 import logging
 import re
@@ -11,15 +11,7 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.table import Table, read_table
 from mcwind_jax.model.model import Model
-from mcwind_jax.plasma.ionisation import (
-    Ladders,
-    element_of_ion,
-    element_starts,
-    ionise,
-    log_of,
-    log_saha,
-    nuclei_density,
-)
+from mcwind_jax.plasma import ionisation
 from mcwind_jax.plasma.modes import Field
 from mcwind_jax.plasma.state import Excitation, PlasmaState
 
@@ -63,7 +55,7 @@ def read_populations(path: Path, model: Model, atoms: AtomicData, field: Field) 
     for level, column in columns["b"].items():
         departures[:, level] = read(column, None, zero=False)
     counted = np.zeros(len(atoms.elements), bool)
-    counted[element_of_ion(atoms.ions)[atoms.levels.ion[list(columns["n"])]]] = True
+    counted[ionisation.element_of_ion(atoms.ions)[atoms.levels.ion[list(columns["n"])]]] = True
     _compare_with_model(path, densities, counted, model, atoms)
     return _state(model, atoms, field, densities, departures, counted, electrons)
 
@@ -96,7 +88,7 @@ def _level_columns(table: Table, names: list[str]) -> dict[str, dict[int, int]]:
 def _require_whole_elements(
     path: Path, columns: dict[str, dict[int, int]], names: list[str], atoms: AtomicData
 ) -> None:
-    element = element_of_ion(atoms.ions)[atoms.levels.ion]
+    element = ionisation.element_of_ion(atoms.ions)[atoms.levels.ion]
     is_bound = np.isfinite(atoms.ions.ionisation_energy[atoms.levels.ion])
     absent = []
     for index, symbol in enumerate(atoms.elements):
@@ -122,8 +114,10 @@ def _require_whole_elements(
 def _compare_with_model(
     path: Path, densities: np.ndarray, counted: np.ndarray, model: Model, atoms: AtomicData
 ) -> None:
-    given = np.add.reduceat(densities, atoms.ground_level[element_starts(atoms.ions)], axis=1)
-    nuclei = nuclei_density(model, atoms.ions)
+    given = np.add.reduceat(
+        densities, atoms.ground_level[ionisation.element_starts(atoms.ions)], axis=1
+    )
+    nuclei = ionisation.nuclei_density(model, atoms.ions)
     differs = (np.abs(given - nuclei) > _SUM_TOLERANCE * nuclei) & counted
     for cell, element in np.argwhere(differs)[:1]:
         logger.warning(
@@ -152,19 +146,19 @@ def _state(
     weights = Excitation.boltzmann(atoms).weights(atoms, field.temperature, field.dilution)
     weights *= departures
     partition = np.add.reduceat(weights, ground, axis=1)
-    nuclei = nuclei_density(model, ions) * ~counted
+    nuclei = ionisation.nuclei_density(model, ions) * ~counted
     fixed = np.add.reduceat(densities, ground, axis=1)
 
-    def ladders(rows: slice) -> Ladders:
-        ratio = log_saha(ions, partition[rows], field.temperature[rows])
-        ratio -= np.roll(log_of(departures[rows][:, ground]), -1, axis=1)
-        return replace(Ladders.of(ions, nuclei[rows], ratio), fixed=fixed[rows])
+    def ladders(rows: slice) -> ionisation.Ladders:
+        ratio = ionisation.log_saha(ions, partition[rows], field.temperature[rows])
+        ratio -= np.roll(ionisation.log_of(departures[rows][:, ground]), -1, axis=1)
+        return replace(ionisation.Ladders.of(ions, nuclei[rows], ratio), fixed=fixed[rows])
 
-    ion_density, electrons = ionise(model, ions, ladders, electrons)
+    ion_density, electrons = ionisation.ionise(model, ions, ladders, electrons)
     shared = ion_density[:, ion] * weights / partition[:, ion]
     return PlasmaState(
         **vars(field),
         electron_density=electrons,
         ion_density=ion_density,
-        level_density=np.where(counted[element_of_ion(ions)[ion]], densities, shared),
+        level_density=np.where(counted[ionisation.element_of_ion(ions)[ion]], densities, shared),
     )

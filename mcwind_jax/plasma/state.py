@@ -1,4 +1,7 @@
-"""The state of the gas in every model cell. Densities are those inside the clumps."""
+"""The state of the gas in every model cell. Densities are those inside the clumps.
+
+Levels are held one by one, or follow from Boltzmann's law and partition functions (eqs. C.1, C.4).
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +9,8 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import K_BOLTZMANN
-from mcwind_jax.plasma.arrays import chunks
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.host_tables import chunks
 
 # With more cells than this, partition functions are interpolated between as many temperatures.
 _PARTITION_NODES = 4096

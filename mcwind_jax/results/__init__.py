@@ -1,1 +1,1 @@
-"""Spectra, images, files and plots."""
+"""`Result`, and the tables, images and plots that a run writes."""

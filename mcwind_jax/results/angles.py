@@ -1,15 +1,11 @@
 """Escaping packets by direction."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mcwind_jax.files.ecsv import Column, Columns
-from mcwind_jax.results.settings import Observer, Spectrum
-from mcwind_jax.results.tallies import spectrum_columns
-
-if TYPE_CHECKING:
-    from mcwind_jax.store.snapshot import Snapshot
+from mcwind_jax.recording.settings import Observer, Spectrum
+from mcwind_jax.results.spectrum_table import spectrum_columns
+from mcwind_jax.snapshot import Snapshot
 
 
 def angle_edges(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +20,7 @@ def bin_towards(spectrum: Spectrum, direction: Observer) -> tuple[int, int]:
     return int(row), int(np.searchsorted(azimuth[1:-1], direction.azimuth % 360, side="right"))
 
 
-def angle_bin_columns(run: "Snapshot", row: int, column: int) -> Columns:
+def angle_bin_columns(run: Snapshot, row: int, column: int) -> Columns:
     """The isotropic-equivalent spectrum of one bin, with the bin's edges as metadata."""
     spectrum = run.recording.spectrum
     inclination, azimuth = (edges.tolist() for edges in angle_edges(spectrum))
@@ -39,7 +35,7 @@ def angle_bin_columns(run: "Snapshot", row: int, column: int) -> Columns:
     return spectrum_columns(spectrum.edges(), sums, run.packets, unit, bounds)
 
 
-def angle_columns(run: "Snapshot") -> Columns:
+def angle_columns(run: Snapshot) -> Columns:
     """Every bin's spectrum, one below the other."""
     parts = [angle_bin_columns(run, *cell) for cell in np.ndindex(run.tallies["angles"].shape[:2])]
     bins = run.recording.spectrum.bins

@@ -1,24 +1,20 @@
 """Why a spectrum holds no light."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mcwind_jax.constants import ANGSTROM, C_LIGHT
-
-if TYPE_CHECKING:
-    from mcwind_jax.store.snapshot import Snapshot
+from mcwind_jax.snapshot import Snapshot
 
 # With fewer packets than this expected, none may be chance.
 _FEW = 5
 
 
-def why_empty(run: "Snapshot") -> str:
+def why_empty(run: Snapshot) -> str:
     spectrum = run.recording.spectrum
     return f"The spectrum from {spectrum.min:g} to {spectrum.max:g} Å is empty: {_reason(run)}"
 
 
-def _reason(run: "Snapshot") -> str:
+def _reason(run: Snapshot) -> str:
     spectrum = run.recording.spectrum
     escaped, returned, destroyed, over_limit = run.tallies["endings"]
     if not escaped:

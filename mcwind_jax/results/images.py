@@ -6,26 +6,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcwind_jax.constants import C_LIGHT, KILOMETRE
+from mcwind_jax.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from astropy.io.fits import HDUList
 
-    from mcwind_jax.store.snapshot import Snapshot
 
-
-def stokes_planes(run: "Snapshot", observer: int) -> np.ndarray:
+def stokes_planes(run: Snapshot, observer: int) -> np.ndarray:
     """[I or I, Q, U; planes; y; x] in isotropic-equivalent erg/s per pixel."""
     sums = np.moveaxis(run.tallies["images"][observer], -1, 0)
     return sums * (run.source_luminosity / run.packets)
 
 
-def plane_edges(run: "Snapshot") -> np.ndarray:
+def plane_edges(run: Snapshot) -> np.ndarray:
     """In Å."""
     image = run.recording.image
     return np.linspace(*image.band(run.recording.spectrum), image.bins + 1)
 
 
-def image_hdus(run: "Snapshot", observer: int) -> "HDUList":
+def image_hdus(run: Snapshot, observer: int) -> "HDUList":
     """Stokes I as the primary array; with polarisation, Q and U as extensions."""
     from astropy.io import fits
 
@@ -51,7 +50,7 @@ def image_hdus(run: "Snapshot", observer: int) -> "HDUList":
     return fits.HDUList([fits.PrimaryHDU(intensity, header), *extensions])
 
 
-def _coordinates(run: "Snapshot", edges: np.ndarray) -> dict[str, tuple[Any, str]]:
+def _coordinates(run: Snapshot, edges: np.ndarray) -> dict[str, tuple[Any, str]]:
     """Lengths on the sky; with a distance, angles as the alternative system A."""
     image, distance = run.recording.image, run.recording.telescope.distance
     step = 2 * run.recording.half_width(run.model) / image.pixels

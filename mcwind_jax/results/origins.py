@@ -1,35 +1,24 @@
 """What made each feature: the escaping light by its last interaction, and by line."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mcwind_jax.constants import ANGSTROM, C_LIGHT
-from mcwind_jax.elements import ion_name
 from mcwind_jax.files.ecsv import Column, Columns
-from mcwind_jax.results.tallies import LUMINOSITY, wavelength_columns
+from mcwind_jax.files.spectral_columns import LUMINOSITY, wavelength_columns
+from mcwind_jax.snapshot import Snapshot
 from mcwind_jax.transport import gas
-
-if TYPE_CHECKING:
-    from mcwind_jax.atomic.data import AtomicData
-    from mcwind_jax.store.snapshot import Snapshot
 
 MOST_LINES = 500
 
 
-def ion_names(atoms: "AtomicData") -> list[str]:
-    ions = zip(atoms.ions.atomic_number.tolist(), atoms.ions.charge.tolist(), strict=True)
-    return [ion_name(number, charge) for number, charge in ions]
-
-
-def origin_columns(run: "Snapshot") -> Columns:
+def origin_columns(run: Snapshot) -> Columns:
     """A column for each process and ion that gave light. They sum to the spectrum."""
     kinds = {
         gas.STAR: ("star", "left the star and met nothing"),
         gas.ELECTRONS: ("electrons", "left the star and met only electrons"),
         gas.FREE_FREE: ("free_free", "free-free emission"),
     }
-    for index, name in enumerate(ion_names(run.atoms)):
+    for index, name in enumerate(run.atoms.ion_names):
         ion = np.array(index)
         kinds[int(gas.line_origin(ion))] = (f"{name}_lines", f"last emitted in a line of {name}")
         kinds[int(gas.recombination_origin(ion))] = (
@@ -44,7 +33,7 @@ def origin_columns(run: "Snapshot") -> Columns:
     return Columns(columns)
 
 
-def line_columns(run: "Snapshot") -> Columns:
+def line_columns(run: Snapshot) -> Columns:
     """The lines that last emitted the most light within the spectrum's range, brightest first."""
     lines, levels = run.atoms.lines, run.atoms.levels
     light = run.tallies.get("line_light", np.zeros(0))
@@ -55,7 +44,7 @@ def line_columns(run: "Snapshot") -> Columns:
     unit = run.source_luminosity / run.packets
     return Columns(
         {
-            "ion": Column(np.array(ion_names(run.atoms), str)[levels.ion[lower]]),
+            "ion": Column(np.array(run.atoms.ion_names, str)[levels.ion[lower]]),
             "wavelength": Column(C_LIGHT / lines.frequency[top] / ANGSTROM, "Angstrom", "vacuum"),
             "lower": Column(levels.label[lower], "", "the level's index within its ion"),
             "upper": Column(levels.label[upper]),

@@ -1,1 +1,1 @@
-"""Work blocks, threads, MPI, checkpoints and progress."""
+"""Threads, MPI ranks, signals, folders and the queue of packets. Nothing here is physics."""

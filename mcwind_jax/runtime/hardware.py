@@ -5,12 +5,15 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from mcwind_jax.errors import InputError
 
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_CGROUP = Path("/sys/fs/cgroup")
+# The files that hold a quota and its period, in cgroup v2 and in v1.
+_CPU_QUOTAS = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 
 def usable_cores() -> set[int]:
@@ -28,11 +31,12 @@ def fair_threads(own: set[int], on_node: Sequence[set[int]]) -> int:
 
 def _container_cores() -> float:
     """A container may see every core, yet have the time of only a few."""
-    try:
-        quota, period = _CPU_QUOTA.read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):
-        return math.inf
+    for names in _CPU_QUOTAS:
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((_CGROUP / n).read_text() for n in names).split())
+            if quota > 0:
+                return math.ceil(quota / period)
+    return math.inf
 
 
 def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
@@ -60,9 +64,13 @@ def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
     return device
 
 
-def thread_devices(device: Any, threads: int) -> list[Any]:
-    """On a CPU, one for each thread. In a shared pool a batch's loops hop between cores."""
-    if device.platform != "cpu" or threads == 1:
+def thread_devices(device: Any, threads: int, long_pass: bool) -> list[Any]:
+    """On a CPU, a client for each thread of a long pass.
+
+    The devices of `jax_num_cpu_devices` share one pool, in which a batch's loops hop between
+    cores. That is slower by more than a tenth: see docs/performance.md.
+    """
+    if device.platform != "cpu" or threads == 1 or not long_pass:
         return [device] * threads
     return [_private_cpu(thread) or device for thread in range(threads)]
 

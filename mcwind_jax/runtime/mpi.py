@@ -32,7 +32,7 @@ class MpiRanks(Ranks):
         except (ImportError, RuntimeError):
             raise RunError(
                 "This process is one of several ranks, but mpi4py finds no MPI library. Load "
-                "your site's MPI, or install one with: pip install 'mcwind_jax[mpi]'"
+                "your site's MPI, or install one with pip install 'mcwind_jax[mpi]'."
             ) from None
         self.rank, self.size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
         if launched not in (None, self.size):
@@ -64,15 +64,15 @@ class MpiRanks(Ranks):
 
     def gather(self, value: T) -> list[T]:
         _meet(self._all)
-        return self._all.gather(value) or []
+        return self._large.gather(value) or []
 
     def gather_to_all(self, value: T) -> list[T]:
         _meet(self._all)
-        return self._all.allgather(value)
+        return self._large.allgather(value)
 
     def scatter(self, values: Sequence[T]) -> T:
         _meet(self._all)
-        return self._all.scatter(values if self.first else None)
+        return self._large.scatter(values if self.first else None)
 
     def total(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         _meet(self._all)

@@ -1,25 +1,21 @@
-"""The processes that share a run. MPI is imported only under a launcher with several ranks."""
+"""The processes that share a run, and the form that one process alone takes."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
 
 T = TypeVar("T")
 
-# How MPICH and its relatives, Open MPI, MVAPICH and SLURM's srun tell a job's size.
-_SIZE_VARIABLES = (
-    "PMI_SIZE",
-    "OMPI_COMM_WORLD_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
-# Launchers that tell only the rank.
-_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+
+# Calls a function with 0, 1, … count − 1, on whatever threads and ranks, and lists the results.
+Share = Callable[[Callable[[int], Any], int], list[Any]]
+
+
+def in_turn(work: Callable[[int], Any], count: int) -> list[Any]:
+    return [work(number) for number in range(count)]
 
 
 class Ranks:
@@ -59,14 +55,3 @@ class Ranks:
     def failing_together(self) -> Iterator[None]:
         """An error that only some ranks meet ends the whole job, so that none waits for ever."""
         yield
-
-
-@cache
-def world() -> Ranks:
-    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
-    launched = int(sizes[0]) if sizes and sizes[0].isdigit() else None
-    if launched == 1 or not (launched or any(name in os.environ for name in _RANK_VARIABLES)):
-        return Ranks()
-    from mcwind_jax.runtime.mpi import MpiRanks
-
-    return MpiRanks(launched)

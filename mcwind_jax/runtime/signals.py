@@ -4,12 +4,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
-_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
 _HINT = b"\nStopping after a checkpoint. Press Ctrl-C again to quit at once.\n"
 # Within this many seconds, a second SIGINT is the same one passed on by a launcher.
 _ECHO = 1.0
@@ -28,6 +28,7 @@ class StopSignals:
         self._name: str | None = None
         self._received_at = self._next_look = 0.0
         self._depth = 0
+        self._warned_by_scheduler = False
 
     @property
     def received(self) -> str | None:
@@ -53,12 +54,28 @@ class StopSignals:
             self._depth -= 1
             if self._depth == 0:
                 self._name = self._relay_from = self.relay_to = None
+                self._warned_by_scheduler = False
+
+    def requeue_request(self) -> Callable[[], None]:
+        """Call this outside `caught`, and what it returns inside, once the run is saved.
+
+        submitit warns of a time-out or a preemption with SIGUSR2. Its own handler requeues the job
+        and exits, so it must wait for the checkpoint.
+        """
+        handler = signal.getsignal(signal.SIGUSR2)
+
+        def pass_on() -> None:
+            if self._warned_by_scheduler and callable(handler) and handler != self._note:
+                handler(signal.SIGUSR2, None)
+
+        return pass_on
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         if number == signal.SIGINT and self._name == "SIGINT":
             if time.monotonic() - self._received_at > _ECHO:
                 raise KeyboardInterrupt
             return
+        self._warned_by_scheduler |= number == signal.SIGUSR2
         self._name, self._received_at = signal.Signals(number).name, time.monotonic()
         with suppress(OSError):
             if number == signal.SIGINT and os.isatty(2):

@@ -3,7 +3,7 @@
 import dataclasses
 import importlib
 import math
-import pkgutil
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,6 @@ import mcwind_jax
 from mcwind_jax.errors import RunError
 from mcwind_jax.storable import STORABLE
 from mcwind_jax.store.layout import array_checksum
-
-_PACKAGES_WITH_STORABLES = ("store", "transport", "atomic", "model", "grid", "plasma", "results")
 
 
 class UnknownContentError(Exception):
@@ -123,13 +121,15 @@ def _restore(name: str, values: dict[str, Any]) -> Any:
 
 
 def storable_class(name: str) -> type:
-    """A class registers when its module loads; load the package's own until it has."""
-    for package in _PACKAGES_WITH_STORABLES:
-        folder = Path(mcwind_jax.__path__[0]) / package
-        for module in pkgutil.walk_packages([str(folder)], f"mcwind_jax.{package}."):
-            if name in STORABLE:
-                return STORABLE[name]
-            importlib.import_module(module.name)
-    if name in STORABLE:
-        return STORABLE[name]
-    raise UnknownContentError(f"a '{name}'")
+    """A class registers when its module loads, so load the module that declares this name."""
+    if name not in STORABLE:
+        package = Path(mcwind_jax.__path__[0])
+        declaration = re.compile(rf"""^@storable\(["']{re.escape(name)}["']""", re.MULTILINE)
+        for path in package.rglob("*.py"):
+            if declaration.search(path.read_text(encoding="utf-8")):
+                module = path.relative_to(package.parent).with_suffix("")
+                importlib.import_module(".".join(module.parts))
+                break
+    if name not in STORABLE:
+        raise UnknownContentError(f"a '{name}'")
+    return STORABLE[name]

@@ -16,29 +16,6 @@ FORMAT = "mcwind_jax"
 # Raise this when an older version would misread a new store; older stores must still open.
 FORMAT_VERSION = 1
 
-# The fields of Snapshot in each part; parts that change often come first.
-PARTS = {
-    "tallies": ("tallies", "packets", "source_luminosity", "finished"),
-    "packets": ("backlog", "plan"),
-    "plasma": ("state", "progress"),
-    "star": ("photosphere",),
-    "settings": ("transport", "recording", "plasma"),
-    "model": ("model",),
-    "grid": ("grid",),
-    "atoms": ("atoms",),
-}
-
-TALLY_DIMENSIONS = {
-    "budget": ("budget_item",),
-    "endings": ("ending",),
-    "spectrum": ("wavelength", "sum"),
-    "origin": ("wavelength", "origin_index"),
-    "line_light": ("line",),
-    "angles": ("inclination", "azimuth", "wavelength", "sum"),
-    "observers": ("observer", "wavelength", "observer_sum"),
-    "images": ("observer", "plane", "y", "x", "stokes"),
-}
-
 
 def spare_group(part: str) -> str:
     return f"{part}_next"

@@ -4,17 +4,13 @@ import json
 from collections.abc import Collection
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcwind_jax.errors import InputError
 from mcwind_jax.store import layout
 from mcwind_jax.store.encoding import UnknownContentError, decode
-from mcwind_jax.store.snapshot import Snapshot
-
-if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
 
 
 class _BadArrayError(Exception):
@@ -35,27 +31,15 @@ def run_folder(path: Path | str) -> Path:
     return folder
 
 
-def load_snapshot(folder: Path | str) -> Snapshot:
-    return Snapshot(**_load(folder, layout.PARTS))
-
-
-def load_model(folder: Path | str) -> "Model":
-    """The model as the run used it."""
-    return _load(folder, ["model"])["model"]
-
-
-def load_config(folder: Path | str) -> dict[str, Any]:
-    return _load(folder, [])["config"]
-
-
-def _load(folder: Path | str, parts: Collection[str]) -> dict[str, Any]:
+def load_fields(folder: Path | str, names: Collection[str] | None = None) -> dict[str, Any]:
+    """The stored objects of these names, by default all, with the config and the summary."""
     store = run_folder(folder) / layout.STORE_NAME
     # Kept between attempts, so that only what a new checkpoint changed is read again.
     arrays: dict[tuple[str, int], np.ndarray] = {}
     attributes = read_root(store)["attributes"]
     while True:
         try:
-            return _decode_parts(store, attributes, parts, arrays)
+            return _decode_parts(store, attributes, names, arrays)
         except _BadArrayError as error:
             latest = read_root(store)["attributes"]
             if latest == attributes:
@@ -99,7 +83,7 @@ def _damaged(store: Path, fault: str) -> InputError:
 def _decode_parts(
     store: Path,
     attributes: dict[str, Any],
-    parts: Collection[str],
+    names: Collection[str] | None,
     arrays: dict[tuple[str, int], np.ndarray],
 ) -> dict[str, Any]:
     def read(part: str, description: dict[str, Any]) -> np.ndarray:
@@ -112,8 +96,8 @@ def _decode_parts(
     fields = {
         field: decode(description, partial(read, part))
         for part, entry in attributes["parts"].items()
-        if part in parts
         for field, description in entry["contents"].items()
+        if names is None or field in names
     }
     return fields | {"config": attributes["config"], "summary": attributes["summary"]}
 

@@ -72,13 +72,12 @@ class Batch:
         on_cpu = self._device.platform == "cpu"
         home = jax.local_devices(backend="cpu")[0] if on_cpu else self._device
         with _lock:
+            # `_shared` keeps that copy alive, since the table of copies refers to it weakly.
             self._problem = self._shared = _shared_copy(problem, home)
         if home != self._device:
             # Another CPU device uses the same memory, since JAX has aligned it.
             self._problem = jax.device_put(jax.tree.map(np.asarray, self._shared), self._device)
-        start = time.perf_counter()
         self._kernel = _compiled(self._arguments(finish=False), self._device)
-        self.compile_seconds = time.perf_counter() - start
 
     def submit(self, numbers: range) -> None:
         """Queue packet numbers for launch."""
@@ -136,12 +135,3 @@ class Batch:
         numbers = np.int64(self.waiting.start), np.int64(self.waiting.stop)
         controls = (*numbers, np.int32(self._steps), np.bool_(finish))
         return self._problem, self._packets, self._tallies, *controls
-
-
-def run_packets(problem: Problem, packets: int, lanes: int | None = None) -> Arrays:
-    """The tallies of a whole pass, on one thread."""
-    batch = Batch(problem, lanes)
-    batch.submit(range(packets))
-    while batch.waiting or batch.in_flight:
-        batch.advance(finish=True)
-    return batch.take_tallies()

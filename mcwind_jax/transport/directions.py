@@ -1,4 +1,4 @@
-"""Random directions, and directions seen from a moving frame."""
+"""Random directions (eq. 26), and directions seen from a moving frame."""
 
 import math
 
@@ -40,7 +40,7 @@ def doppler_factor(direction: Vector, beta: Vector, relativistic: bool) -> Array
 
 
 def aberrated(direction: Vector, beta: Vector) -> Vector:
-    """A direction as seen from a frame that moves at `beta` (Mihalas & Mihalas 1984, eq. 89.6)."""
+    """A direction as seen from a frame that moves at `beta` (Mihalas & Mihalas 1984)."""
     gamma, along = once((lorentz_factor(beta), direction.dot(beta)))
     shifted = direction - beta * (gamma - gamma**2 / (gamma + 1) * along)
     return once(shifted * (1 / (gamma * (1 - along))))

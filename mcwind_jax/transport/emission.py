@@ -1,4 +1,7 @@
-"""Sends comoving light on its way: from the star, a line, a continuum or an electron."""
+"""Sends comoving light on its way: from the star, a line, a continuum or an electron.
+
+Its direction is drawn as in eq. 2 or eq. 26, and eq. 5 takes it to the observer's frame.
+"""
 
 from dataclasses import replace
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from mcwind_jax.transport.observers import is_ghost
 from mcwind_jax.transport.packets import Packets, Status
-from mcwind_jax.transport.patterns import escape_probability
+from mcwind_jax.transport.patterns import directional_escape
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once
 from mcwind_jax.transport.random import Draws
@@ -37,13 +37,13 @@ def sample_field(
         """Cell, Doppler factor and comoving energy at a distance along the step."""
         cell = problem.finder.cell(once(photon.position + photon.direction * distance))
         doppler = segment.doppler(distance)
-        # With Lorentz transforms, the comoving path is longer by the Doppler factor too.
-        energy = photon.energy * (doppler**2 if problem.relativistic else doppler)
-        return once((cell, doppler, energy))
+        return once((cell, doppler, photon.energy * doppler))
 
     distance = flown * along_path
     cell, doppler, energy = look_at(distance)
-    frequency, path = photon.frequency * doppler, energy * flown
+    # With Lorentz transforms, the comoving path is longer by the Doppler factor too.
+    path = energy * flown * doppler if problem.relativistic else energy * flown
+    frequency = photon.frequency * doppler
     sums = [path, path * frequency, path * segment.gradient(distance), path**2]
     if packets.home is not None:
         sums.append(jnp.where(cell == packets.home, path, 0.0))
@@ -61,7 +61,7 @@ def sample_field(
         distance = once(segment.distance(resonant))
         cell, _, energy = look_at(distance)
         gradient = segment.gradient(distance) + 1e-100
-        escape = escape_probability(problem.gas.lines.at(cell, jnp.maximum(line, 0)), gradient)
+        escape = directional_escape(problem.gas.lines.at(cell, jnp.maximum(line, 0)), gradient)
         counts = counts & (met > 0) & (line >= 0)
         tallies = add_to(
             tallies, "line_field", (cell, line), counts, met * energy * escape / gradient

@@ -1,4 +1,7 @@
-"""One step of flight: to a zone's edge, a line or a continuum event, whichever is first."""
+"""One step of flight: to a zone's edge, a line or a continuum event, whichever is first.
+
+It solves eq. 13 for the depths of eqs. 6 and 9, with a random depth as in eq. 12.
+"""
 
 from dataclasses import replace
 

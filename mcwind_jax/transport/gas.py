@@ -82,8 +82,8 @@ class Emission:
     weight: Array  # factor on the packet's energy: 1 unless focused; 0 destroys the packet
 
 
-class Reprocessor(Protocol):
-    """Macro-atoms and k-packets. A state is an int32 of the reprocessor's own; 0 is valid.
+class Reemitter(Protocol):
+    """Macro-atoms and k-packets. A state is an int32 of the reemitter's own; 0 is valid.
 
     Every lane is evaluated, so any cell, vacuum included, may come with any state.
     """
@@ -105,4 +105,4 @@ class Gas:
     lines: LineOpacity | None
     thomson: Array | None  # [cells + 1] in 1/cm
     continuum: Continuum | None
-    reprocessor: Reprocessor | None  # None without lines and continuum
+    reemitter: Reemitter | None  # None without lines and continuum

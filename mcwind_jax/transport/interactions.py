@@ -1,4 +1,4 @@
-"""What the gas does with a packet that it has stopped."""
+"""What the gas does with a packet that it has stopped: scatter, absorb, re-emit (section 2.1.2)."""
 
 from dataclasses import replace
 
@@ -58,14 +58,14 @@ def absorb(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Pac
     doppler = doppler_factor(photon.direction, beta, problem.relativistic)
     doppler = once(jnp.where(taken, doppler, 1.0))
     frequency, state = photon.frequency * doppler, packets.state
-    if gas.reprocessor is not None and resonances is not None:
+    if gas.reemitter is not None and resonances is not None:
         if gas.lines is not None:
             line = once(jnp.maximum(resonances.line_of(photon.slot >> 1), 0))
-            excited = gas.reprocessor.after_line(photon.cell, line)
+            excited = gas.reemitter.after_line(photon.cell, line)
             state = jnp.where(photon.has(Status.AT_LINE), excited, state)
         if gas.continuum is not None:
             band = once(resonances.band_of(photon.slot, True))
-            heated = gas.reprocessor.after_continuum(photon.cell, band, frequency, draw)
+            heated = gas.reemitter.after_continuum(photon.cell, band, frequency, draw)
             state = jnp.where(photon.has(Status.AT_ABSORBER), heated, state)
     status = photon.status_where(
         (taken, Status.IN_GAS), (photon.has(Status.AT_ELECTRON), Status.FROM_ELECTRON)
@@ -75,14 +75,14 @@ def absorb(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Pac
     return replace(packets, photon=comoving, state=once(state.astype(jnp.int32)), work=work)
 
 
-def reprocess(problem: Problem, packets: Packets, draw: Draws) -> Packets:
+def reemit(problem: Problem, packets: Packets, draw: Draws) -> Packets:
     """One step of the energy in the gas."""
     photon, gas, resonances = packets.photon, problem.gas, problem.resonances
-    if gas.reprocessor is None or resonances is None:
+    if gas.reemitter is None or resonances is None:
         return packets
     inside = photon.has(Status.IN_GAS)
     held = jnp.where(inside, photon.energy / jnp.maximum(packets.launched, 1e-300), 0.0)
-    step = once(gas.reprocessor.step(photon.cell, packets.state, held, draw))
+    step = once(gas.reemitter.step(photon.cell, packets.state, held, draw))
     # A packet without energy need not be followed.
     done = inside & (step.done | (held == 0))
     in_line = done & (step.line >= 0)
@@ -97,7 +97,7 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> Packets:
         (done & (energy == 0), Status.DESTROYED),
     )
     emitting = replace(photon, status=status, frequency=frequency, energy=energy, slot=slot)
-    reprocessed = replace(
+    reemitted = replace(
         packets,
         photon=emitting,
         state=jnp.where(inside, step.state, packets.state).astype(jnp.int32),
@@ -107,5 +107,5 @@ def reprocess(problem: Problem, packets: Packets, draw: Draws) -> Packets:
     )
     if packets.home is not None:
         home = jnp.where(done, jnp.where(in_line, -1, photon.cell), packets.home)
-        reprocessed = replace(reprocessed, home=home)
-    return once(reprocessed)
+        reemitted = replace(reemitted, home=home)
+    return once(reemitted)

@@ -9,7 +9,7 @@ from jax import Array
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.emission import emit
 from mcwind_jax.transport.flight import fly
-from mcwind_jax.transport.interactions import absorb, reprocess
+from mcwind_jax.transport.interactions import absorb, reemit
 from mcwind_jax.transport.launch import launch, place_on_star
 from mcwind_jax.transport.observers import receive_ghosts, start_peel_off
 from mcwind_jax.transport.packets import Packets, Status
@@ -62,7 +62,7 @@ def _interact(problem: Problem, packets: Packets) -> Packets:
     packets = place_on_star(problem, packets, draw)
     beta = once(problem.flow.velocity(packets.photon.position) * (1 / C_LIGHT))
     packets = absorb(problem, start_peel_off(packets), beta, draw)
-    packets = reprocess(problem, packets, draw)
+    packets = reemit(problem, packets, draw)
     packets = emit(problem, packets, beta, draw)
     return replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
 

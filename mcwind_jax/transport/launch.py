@@ -1,4 +1,4 @@
-"""Fills empty lanes with new packets on the star's surface."""
+"""Fills empty lanes with new packets on the star's surface: eqs. 1 and 4."""
 
 from dataclasses import replace
 

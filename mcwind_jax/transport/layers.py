@@ -12,7 +12,7 @@ import numpy as np
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import Geometry
-from mcwind_jax.transport.source import Source
+from mcwind_jax.transport.starlight import Source
 
 _MOST_LAYERS = 256
 _MOST_LINE_BOUNDS = 15_000_000

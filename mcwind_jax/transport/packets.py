@@ -90,7 +90,7 @@ class Packets:
     number: Array
     stream: Array
     interactions: Array
-    # The reprocessor's state while the energy is in the gas.
+    # The reemitter's state while the energy is in the gas.
     state: Array
     # What last emitted the light: its origin, and the line or −1.
     origin: Array
@@ -99,6 +99,6 @@ class Packets:
     home: Array | None
     launched: Array
     work: Array
-    # Energy that the reprocessor took away; focusing may also add some.
+    # Energy that the reemitter took away; focusing may also add some.
     removed: Array
     peel_off: PeelOff | None

@@ -1,4 +1,7 @@
-"""The directions that an emission prefers: β(n) for a line, a dipole for an electron."""
+"""The directions that an emission prefers: β(n) of eq. B.6 for a line, a dipole for an electron.
+
+The paper emits evenly, which is right for a line only in homologous flow.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +20,7 @@ from mcwind_jax.transport.vector import Vector
 _TRIALS_PER_ROUND = 4
 
 
-def escape_probability(opacity: Array, gradient: Array | float) -> Array:
+def directional_escape(opacity: Array, gradient: Array | float) -> Array:
     """β = (1 − e^−τ)/τ (Sobolev 1960). With no gradient at all, every direction is alike."""
     depth = opacity / (jnp.abs(gradient) + 1e-100)
     return jnp.where(depth < 1e-5, 1 - depth / 2, (1 - jnp.exp(-depth)) / jnp.maximum(depth, 1e-5))
@@ -31,7 +34,7 @@ class LinePattern:
     easiest_escape: Array
 
     def chance(self, direction: Vector) -> Array:
-        return escape_probability(self.opacity, self.strain.along(direction)) / self.easiest_escape
+        return directional_escape(self.opacity, self.strain.along(direction)) / self.easiest_escape
 
 
 @pytree
@@ -57,7 +60,7 @@ class Patterns:
         if problem.gas.lines is not None and not problem.homologous:
             tensor = once(strain(problem.flow, photon.position))
             opacity = once(problem.gas.lines.at(photon.cell, jnp.maximum(packets.line, 0)))
-            easiest = escape_probability(opacity, tensor.ceiling())
+            easiest = directional_escape(opacity, tensor.ceiling())
             line = LinePattern(photon.has(Status.FROM_LINE), tensor, opacity, easiest)
         if photon.stokes is not None:
             axes = SkyAxes.of(photon.direction)

@@ -1,4 +1,4 @@
-"""Dipole scattering of linearly polarised light (Chandrasekhar 1960, section 16).
+"""Dipole scattering of linearly polarised light (Chandrasekhar 1960).
 
 A dipole keeps the part of the electric field that lies across the new direction. So the old
 and new sky axes' dot products are the Jones matrix, and no angle is ever formed.

@@ -14,7 +14,7 @@ from mcwind_jax.transport.pytree import pytree, static
 from mcwind_jax.transport.random import run_key
 from mcwind_jax.transport.resonances import Resonances, list_resonances
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import Source
+from mcwind_jax.transport.starlight import Source
 from mcwind_jax.transport.zones import Zones, make_zones
 
 _CACHED_CELLS = 100_000

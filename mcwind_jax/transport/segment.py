@@ -1,6 +1,8 @@
-"""The Doppler factor D = ν_comoving/ν along a straight piece of flight on which it is monotonic.
+"""The Doppler factor D = ν_comoving/ν of eq. 5, along a piece of flight on which it is monotonic.
 
-A gradient here is |n·∇v·n|, in 1/s.
+A gradient here is |n·∇v·n| in 1/s, the bracket of eq. 10 for any flow. With Lorentz transforms it
+is c |dD/ds|/D² in a steady flow: one D transforms the opacity, and the other is ν_line/ν, from the
+integral over the profile. Homologous ejecta keep 1/t, as in TARDIS.
 """
 
 import jax.numpy as jnp
@@ -118,14 +120,13 @@ class CurvedSegment:
         rate = self._share(
             C_LIGHT * jnp.abs(self.slope + 2 * self.curvature * self._share(distance))
         )
-        # Dividing by D leaves 1/t for homologous flow, to second order in v/c.
-        return rate / self.doppler(distance) if self.relativistic else rate
+        return rate / self.doppler(distance) ** 2 if self.relativistic else rate
 
     def least_gradient(self) -> Array:
         least = jnp.minimum(jnp.abs(self.slope), jnp.abs(self.slope + 2 * self.curvature))
         rate = self._share(C_LIGHT * least)
         largest = self.start + jnp.maximum(self.slope + self.curvature, 0.0)
-        return rate / largest if self.relativistic else rate
+        return rate / largest**2 if self.relativistic else rate
 
 
 Segment = HomologousSegment | CurvedSegment

@@ -23,7 +23,7 @@ from mcwind_jax.transport.layers import (
 from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import once, pytree, static, take
 from mcwind_jax.transport.search import count_below
-from mcwind_jax.transport.source import Source
+from mcwind_jax.transport.starlight import Source
 from mcwind_jax.transport.vector import Vector
 
 # Above this v/c even the continuum needs the velocity resolved.

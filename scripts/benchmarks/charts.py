@@ -5,21 +5,20 @@ from typing import Any
 
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, log_ticks, panels
 
+# Like for like first: in the others TARDIS fills estimators, and we do not.
 _LABELS = {
-    "paper_scatter": "H/He supernova, scatter",
-    "paper_downbranch": "H/He supernova, downbranch",
-    "paper_macroatom": "H/He supernova, macro-atom",
-    "paper_macroatom_es": "with electrons, depth 17",
-    "converge": "iterated, with estimators",
-    "many_lines": "type Ia, 62,000 lines",
+    "converge": "Supernova, iterated",
     "wind_h": "NLTE wind (against Sirocco)",
+    "paper_macroatom_es": "Fixed plasma: thick electrons",
+    "many_lines": "Fixed plasma: 62,000 lines",
+    "paper_macroatom": "Fixed plasma: H/He lines alone",
 }
 
 
 def plot_speed(rows: list[dict[str, Any]], path: Path) -> None:
-    rows = [row for row in rows if row["case"] in _LABELS and "ratio" in row]
-    with drawing(path, 7, 2.8) as figure:
-        axes = figure.add_axes((0.33, 0.17, 0.64, 0.8))
+    rows = [row for name in _LABELS for row in rows if row["case"] == name and "ratio" in row]
+    with drawing(path, 7, 2.4) as figure:
+        axes = figure.add_axes((0.35, 0.2, 0.62, 0.77))
         colours = [COLOURS[row["peer"].startswith("sirocco")] for row in rows]
         bars = axes.barh(
             [_LABELS[row["case"]] for row in rows], [row["ratio"] for row in rows], color=colours

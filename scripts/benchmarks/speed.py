@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.inputs import tardis_star, wind_cube
 from benchmarks.running import Bench, Measured
-from mcwind_jax.store.reading import load_snapshot
+from mcwind_jax.snapshot import load_snapshot
 
 PAPER = "+experiment=tardis_compare"
 

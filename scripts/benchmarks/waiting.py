@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.inputs import ejecta_cube, tardis_star, thinned_atoms, wind_cube
 from benchmarks.running import Bench, Measured
-from benchmarks.speed import PAPER
+from benchmarks.speed import CASES, PAPER
 
 Rows = Iterator[dict[str, Any]]
 
@@ -67,3 +67,32 @@ def scaling(bench: Bench) -> Rows:
     yield timed(
         "many_lines in 50³ cells", 50**3, *ejecta_cube(bench.scratch, case, 50), "packets=5e4"
     )
+
+
+def estimate(bench: Bench) -> Rows:
+    """What packets=0 forecasts, over what a run on one core with nothing cached then takes."""
+    names = (
+        "paper_macroatom_es",
+        "many_lines",
+        "beta_wind",
+        "one_observer",
+        "hot_wind_64",
+        "wind_h",
+    )
+    cases = {
+        case.name: case.keys(bench)
+        for case in CASES
+        if case.name in names and (bench.reference.exists() or not case.needs_reference)
+    }
+    cases["clumped wind in NLTE"] = [
+        *("+experiment=hot_wind", "plasma=nlte", "model=clumped_wind", "model.temperature=30000"),
+        *("model.shells=24", "model.latitudes=16", "model.longitudes=24", "model.v_base=100km/s"),
+        *("model.mass_loss_rate=1e-5Msun/yr", "model.abundances={H:0.72,He:0.28}"),
+    ]
+    for name, keys in cases.items():
+        keys = [*(key for key in keys if not key.startswith("packets=")), "output.plots=false"]
+        cost = bench.run(*keys, "packets=0").summary["estimate"]
+        run = bench.run(*keys, "packets=2e6", "threads=1", cores=[0], cached=False)
+        seconds = cost["seconds_before_spectrum"] + 2 * cost["seconds_per_million_packets"]
+        memory = cost["memory_bytes"] / 1e9
+        yield _row(name, run, time=seconds / run.seconds, memory=memory / run.gigabytes)

@@ -309,8 +309,13 @@ def test_helium_collisions_agree_with_those_of_cmfgen(builtin, shared):
     names = ["1s1s1Se", "1s2s3Se", "1s2s1Se", "1s2p3Po", "1s2p1Po"]
     collisions, ground = builtin.collisions, levels_of(builtin, "He_I")[0]
     at_10000_k = collisions.strength[:, collisions.temperature.tolist().index(1e4)]
-    assert len(at_10000_k) == 10
-    for lower, upper, ours in zip(collisions.lower, collisions.upper, at_10000_k, strict=True):
+    pairs = [
+        (lower, upper, ours)
+        for lower, upper, ours in zip(collisions.lower, collisions.upper, at_10000_k, strict=True)
+        if ground <= lower < upper < ground + len(names)
+    ]
+    assert len(pairs) == 10
+    for lower, upper, ours in pairs:
         row = re.search(f"{names[lower - ground]}-{names[upper - ground]}(.*)", text)[1]
         # The older calculation has half the strength for 2³P–2¹P.
         tolerance = 1.0 if lower - ground == 3 else 0.25

@@ -9,7 +9,7 @@ import jax
 import pytest
 
 from mcwind_jax.cli.main import main
-from mcwind_jax.store.reading import load_config
+from mcwind_jax.store.reading import load_fields
 from tests.runs import SUPERNOVA, command, run, started, summary
 
 SHELLS = "r_inner,r_outer,v_inner,v_outer,density\n0,1e14,0,1e8,1e-13\n1e14,2e14,1e8,2e8,1e-14\n"
@@ -161,7 +161,7 @@ def test_typed_values_replace_those_of_the_config(capsys):
     run(*SUPERNOVA, *mixture, "--help")
     assert "abundances:\n      He: 1\n    temperature" in capsys.readouterr().out
     run(*SUPERNOVA, "star.temperature=9000", "packets=100", "output.dir=run")
-    star = load_config("run")["star"]
+    star = load_fields("run", [])["config"]["star"]
     assert (star["temperature"], star["luminosity"]) == (9000, None)
 
 
@@ -169,7 +169,7 @@ def test_text_in_a_stored_config_stays_text():
     run(*SUPERNOVA, "packets=100", r"output.dir='\${seed}'")
     Path("${seed}").rename("run")
     run("restart=run", "packets=200")
-    assert load_config("run")["output"]["dir"] == "${seed}"
+    assert load_fields("run", [])["config"]["output"]["dir"] == "${seed}"
     assert [path.name for path in Path().iterdir()] == ["run"]
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import yaml
 
-from mcwind_jax.cli.building import build_section, keys_of
-from mcwind_jax.cli.reference import option_values, reference
-from mcwind_jax.cli.schema import CONF, SECTIONS, TOP_LEVEL_KEYS, groups
+from mcwind_jax.cli.reference import reference
+from mcwind_jax.cli.schema import CONF, SECTIONS, TOP_LEVEL_KEYS, groups, option_config
+from mcwind_jax.cli.sections import build_section, keys_of
 from mcwind_jax.results.result import Result
 from mcwind_jax.runtime.settings import Counts, Resources
 from mcwind_jax.simulation import Simulation
@@ -69,7 +69,7 @@ def test_a_section_lists_every_key_with_its_default(section):
 
 @pytest.mark.parametrize(("group", "option"), [one for one in OPTIONS if one[0] != "experiment"])
 def test_an_option_lists_every_key(group, option):
-    values = option_values(CONF / group / f"{option}.yaml")
+    values = option_config(group, option)
     settings = build_section(group, values | ({"path": "F"} if "path" in values else {}))
     assert set(values) == {"_target_", *keys_of(settings)}
     if option == "default":

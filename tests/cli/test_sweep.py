@@ -1,5 +1,8 @@
 import json
+import os
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 from astropy.table import Table
@@ -88,3 +91,33 @@ def test_jobs_that_share_a_folder_do_not_overwrite_each_other(tmp_path, capsys):
     assert main(words) == 1
     assert "hydra.sweep.subdir" in capsys.readouterr().err
     assert summary(tmp_path / "same")["seed"] == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the job in /proc")
+def test_a_submitit_job_that_times_out_twice_ends_as_an_unbroken_one(tmp_path):
+    """The test sends the warning that submitit sends before a time-out, and submitit requeues."""
+    words = [*SUPERNOVA, "packets=12000001", "threads=1", "checkpoint.every=0.05"]
+    job = tmp_path / "sweep/0"
+    launcher = ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=9"]
+    with started("-m", *words, *launcher, f"output.dir={job.parent}") as process:
+        for attempt in (1, 2):
+            saved = summary(job)["packets"] if attempt > 1 else 0
+            wait_for(lambda saved=saved: checkpointed_packets(job) > saved, process)
+            os.kill(submitit_task(process), signal.SIGUSR2)
+            wait_for(lambda n=attempt: job_log(job).count("this job is timed-out") == n, process)
+        ended(process)
+    assert job_log(job).count("Stopped by SIGUSR2") == 2 and statuses(job.parent) == ["finished"]
+    run(*words, f"output.dir={tmp_path / 'unbroken'}")
+    assert_same_run(job, tmp_path / "unbroken")
+
+
+def submitit_task(sweep):
+    """The process of the one job, which is a grandchild of the sweep's."""
+    pid = sweep.pid
+    while b"submitit.core._submit" not in Path(f"/proc/{pid}/cmdline").read_bytes():
+        pid = int(Path(f"/proc/{pid}/task/{pid}/children").read_text().split()[0])
+    return pid
+
+
+def job_log(job):
+    return "".join(path.read_text() for path in job.parent.glob(".submitit/**/*_log.out"))

@@ -23,7 +23,7 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_no_draft(tmp_path):
 
 def test_astropy_reads_back_every_bit_unit_and_word(tmp_path):
     numbers = np.array([1e-300, np.pi * 1e43, np.nan])
-    words = np.array(["He_II", 'a "quoted", spaced: text', "Å"])
+    words = np.array(["He_II", 'a "quoted", spaced: text', ""])
     table = Columns(
         {
             "light": Column(numbers, "erg / (Angstrom s)", "note: #1"),
@@ -38,7 +38,7 @@ def test_astropy_reads_back_every_bit_unit_and_word(tmp_path):
         assert read["light"].unit == units.erg / units.s / units.AA
         assert read["light"].info.description == "note: #1"
         assert list(read["count"]) == [0, 1, 2**60]
-        assert list(read["model.path"]) == list(words)
+        assert list(np.ma.filled(read["model.path"], "")) == list(words)
         assert read.meta == table.meta
 
 

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.image import imread
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.grid.plots import plot_grid, plot_model
 from mcwind_jax.grid.settings import Direct, Octree, Regular, Subgrid
+from mcwind_jax.grid.slice_plots import plot_grid, plot_model
 from mcwind_jax.model.analytic.clump_shell import ClumpShell
 from mcwind_jax.model.analytic.winds import BetaWind
 from mcwind_jax.model.model import Model

@@ -6,7 +6,7 @@ from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.flows import flow_from_cells, radial_flow, spherical_basis
 from mcwind_jax.model.mesh import Rectilinear
 from mcwind_jax.model.velocity.fitting import velocities_at
-from mcwind_jax.model.velocity.tables import tabulated_flow
+from mcwind_jax.model.velocity.interpolated import tabulated_flow
 from mcwind_jax.transport.flow import Homologous, strain
 from mcwind_jax.transport.vector import Vector
 from tests import models

@@ -1,4 +1,4 @@
-"""Small models and atoms, and a driver that takes absorbed energy through a reprocessor."""
+"""Small models and atoms, and a driver that takes absorbed energy through a reemitter."""
 
 from functools import partial
 
@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcwind_jax.atomic.assembly import assemble
-from mcwind_jax.atomic.ion import Curve, Ion, ground_only
+from mcwind_jax.atomic.ion import Ion, Tabulation, ground_only
 from mcwind_jax.constants import C_LIGHT, ELECTRON_VOLT, H_PLANCK, K_BOLTZMANN
 from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Star
+from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.compiler import compiler_options
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.pytree import select
@@ -68,11 +68,11 @@ def toy_ion(z, charge, limit, energies, weights, lines, areas=(), strengths=None
         frequency=(energy[upper] - energy[lower]) / H_PLANCK,
         f_lu=f_lu,
         cross_sections={
-            level: Curve((limit - energy[level]) / H_PLANCK * steps, area / steps**3)
+            level: Tabulation((limit - energy[level]) / H_PLANCK * steps, area / steps**3)
             for level, area in enumerate(areas)
         },
         collisions={
-            pair: Curve(np.array([1e3, 1e6]), np.array([value, value]))
+            pair: Tabulation(np.array([1e3, 1e6]), np.array([value, value]))
             for pair, value in (strengths or {}).items()
         },
     )
@@ -99,34 +99,34 @@ def toy_atoms():
 
 
 @partial(jax.jit, compiler_options=compiler_options(jax.default_backend()))
-def _reprocess(gas, cell, line, frequency, energy, stream):
-    reprocessor, draw = gas.reprocessor, Draws(stream)
+def _reemit(gas, cell, line, frequency, energy, stream):
+    reemitter, draw = gas.reemitter, Draws(stream)
     state = jnp.zeros_like(cell)
     if gas.lines is not None:
-        state = reprocessor.after_line(cell, jnp.maximum(line, 0))
+        state = reemitter.after_line(cell, jnp.maximum(line, 0))
     if gas.continuum is not None:
         band = jnp.searchsorted(-gas.continuum.frequency, -frequency).astype(jnp.int32)
-        state = jnp.where(line < 0, reprocessor.after_continuum(cell, band, frequency, draw), state)
+        state = jnp.where(line < 0, reemitter.after_continuum(cell, band, frequency, draw), state)
 
     def step(carry):
         last, stream, steps = carry
         draw = Draws(stream)
-        new = reprocessor.step(cell, last.state, jnp.where(last.done, 0.0, energy), draw)
+        new = reemitter.step(cell, last.state, jnp.where(last.done, 0.0, energy), draw)
         return select(last.done, last, new), draw.stream, steps + 1
 
-    shapes = jax.eval_shape(lambda: reprocessor.step(cell, state, energy, Draws(stream)))
+    shapes = jax.eval_shape(lambda: reemitter.step(cell, state, energy, Draws(stream)))
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     first = (type(blank)(**{**vars(blank), "state": state}), draw.stream, 0)
     emission, _, steps = jax.lax.while_loop(lambda carry: ~carry[0].done.all(), step, first)
     return emission, steps
 
 
-def reprocess(gas, line, frequency=1e15, cell=0, energy=1.0, seed=1):
+def reemit(gas, line, frequency=1e15, cell=0, energy=1.0, seed=1):
     """Absorb in these lines, or where −1 in the continuum. Gives the emission and the steps."""
     line, frequency, cell, energy = np.broadcast_arrays(line, frequency, cell, energy)
     stream = np.random.default_rng(seed).integers(0, 2**64, len(line), np.uint64)
     cell, line = cell.astype(np.int32), line.astype(np.int32)
-    emission, steps = _reprocess(gas, cell, line, frequency, energy, stream)
+    emission, steps = _reemit(gas, cell, line, frequency, energy, stream)
     return jax.tree.map(np.asarray, emission), int(steps)
 
 

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from mcwind_jax.atomic.assembly import assemble
-from mcwind_jax.atomic.ion import Curve, ground_only
+from mcwind_jax.atomic.ion import Tabulation, ground_only
 from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.constants import ELECTRON_VOLT, K_BOLTZMANN
 from mcwind_jax.errors import InputError
+from mcwind_jax.gas.build import build_gas
 from mcwind_jax.plasma import state as state_module
-from mcwind_jax.plasma.gas import build_gas
 from mcwind_jax.plasma.modes import LTE, DiluteLTE, GroundState, Nebular
 from mcwind_jax.plasma.state import Excitation
 from tests.plasma.helpers import LINES_ONLY, shells, start, tardis_model, toy_atoms, toy_ion
@@ -54,7 +54,7 @@ def test_charge_and_nuclei_balance_at_any_temperature(atoms, plasma):
 @pytest.mark.parametrize("excitation", ["lte", "dilute_lte"])
 def test_nebular_formula(limit, excitation):
     ion = toy_ion(1, 0, limit, [0, 1.0, 2.0], [2, 4, 6], [(0, 2, 0.5)])
-    ion = replace(ion, zeta=Curve(np.array([5e3, 2e4]), np.array([0.3, 0.6])))
+    ion = replace(ion, zeta=Tabulation(np.array([5e3, 2e4]), np.array([0.3, 0.6])))
     atoms = assemble([ion, ground_only(1, 1, np.inf, 1)], "toy")
     t_rad, dilution, zeta = np.array([1e4, 3e4]), 0.1, np.array([0.4, 1.0])
     model = shells([1e-14] * 2, 0.8 * t_rad, t_rad=t_rad, dilution=dilution, electron_density=1e15)
@@ -173,3 +173,17 @@ def test_tardis_electron_densities_are_reproduced(shared, case, folder, mode):
     np.testing.assert_allclose(loose, theirs, rtol=1e-5)
     exact = start(mode(), model, atoms).electron_density
     assert 1e-3 < np.abs(exact / theirs - 1).max() < 0.05
+
+
+@pytest.mark.parametrize("cells", [1, 60_000])
+def test_ground_state_shares_s_iv_between_the_levels_of_its_ground_term(cells):
+    model = shells(np.full(cells, 1e-14), 3e4, fractions={"H": 0.999, "S": 0.001})
+    atoms = Atoms().load(model.elements)
+    state = start(GroundState(ions={"S_IV": 0.5}), model, atoms)
+    lines = build_gas(state, model, atoms, LINES_ONLY).lines
+    upper = 2 * np.exp(-951.43 * 1.438777 / 3e4)
+    ions = 0.5 * 0.001 * 1e-14 / (32.06 * 1.66054e-24)
+    for wavelength, f, share in [(1062.664, 0.0494, 1), (1072.973, 0.0422, upper)]:
+        line = np.abs(atoms.line_wavelength - wavelength).argmin()
+        expected = 0.026540 * f * wavelength * 1e-8 * ions * share / (1 + upper)
+        assert lines.at(np.array([0]), np.array([line]))[0] == pytest.approx(expected, rel=1e-3)

@@ -7,10 +7,11 @@ from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.model.analytic.power_law import PowerLaw
 from mcwind_jax.model.mesh import Rectilinear
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Star
-from mcwind_jax.results.settings import Image, Spectrum, Telescope
+from mcwind_jax.recording.settings import Image, Spectrum
 from mcwind_jax.runtime.settings import Output
 from mcwind_jax.simulation import Simulation
+from mcwind_jax.star.settings import Star
+from mcwind_jax.telescope.settings import Telescope
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.settings import Transport
 

@@ -15,13 +15,15 @@ from astropy.wcs import WCS
 from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.settings import Direct
+from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.modes import LTE, DiluteLTE, Nebular
+from mcwind_jax.recording.settings import Spectrum
 from mcwind_jax.results.result import Result
-from mcwind_jax.results.settings import Spectrum, Telescope
-from mcwind_jax.results.sweep import SweepJob, write_sweep
-from mcwind_jax.results.tallies import spectrum_columns
+from mcwind_jax.results.spectrum_table import spectrum_columns
+from mcwind_jax.results.sweep_table import SweepJob, write_sweep
+from mcwind_jax.telescope.settings import Telescope
 
 COLUMNS = "wavelength wavelength_low wavelength_high luminosity luminosity_error"
 COLUMNS = [*COLUMNS.split(), "luminosity_density", "packets"]
@@ -206,7 +208,7 @@ def test_one_packet_one_shell_and_few_bins_can_be_shown(supernova, tmp_path, den
         model=model,
         grid=Direct().build(model),
         state=replace(state, level_density=state.levels(run.atoms)),
-        progress=None,
+        progress=Progress(state, run.photosphere),
         recording=recording(supernova[0], spectrum=Spectrum(bins=bins)),
         tallies={"spectrum": sums, "endings": np.array([1, 0, 0, 0])},
         packets=1,

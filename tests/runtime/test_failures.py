@@ -34,7 +34,7 @@ def test_kills_change_nothing(straight, tmp_path, kills):
     run(*SUPERNOVA, f"packets={packets}", f"output.dir={tmp_path}")
     for kill in range(kills):
         done = checkpointed_packets(tmp_path)
-        packets = max(packets, done + 2_000_000)
+        packets = max(packets, done + 6_000_000)
         with started(f"restart={tmp_path}", f"packets={packets}", *OFTEN) as process:
             if kill % 4 == 3:
                 # Anywhere in its start: imports, lock, reading, the first write.

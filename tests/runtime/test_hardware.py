@@ -12,7 +12,7 @@ from tests.runs import SUPERNOVA, after, command, summary
 def quota(tmp_path, monkeypatch):
     path = tmp_path / "cpu.max"
     path.write_text("max 100000")
-    monkeypatch.setattr(hardware, "_CPU_QUOTA", path)
+    monkeypatch.setattr(hardware, "_CGROUP", tmp_path)
     return path
 
 
@@ -34,6 +34,15 @@ def test_ranks_on_a_node_share_its_cores(quota, on_node, threads):
 def test_a_container_quota_limits_the_threads(quota):
     quota.write_text("200000 100000")
     assert hardware.fair_threads(set(range(64)), [set(range(64))]) == 2
+
+
+@pytest.mark.parametrize(("microseconds", "threads"), [(300_000, 3), (-1, 64)])
+def test_so_does_one_of_cgroup_v1(quota, microseconds, threads):
+    quota.unlink()
+    (folder := quota.with_name("cpu")).mkdir()
+    (folder / "cpu.cfs_quota_us").write_text(f"{microseconds}\n")
+    (folder / "cpu.cfs_period_us").write_text("100000\n")
+    assert hardware.fair_threads(set(range(64)), [set(range(64))]) == threads
 
 
 def test_each_rank_takes_its_own_gpu(monkeypatch):

@@ -2,7 +2,9 @@
 
 import pytest
 
-from mcwind_jax.store.reading import load_snapshot
+from mcwind_jax.errors import InputError
+from mcwind_jax.results.result import Result
+from mcwind_jax.snapshot import load_snapshot
 from tests.runs import assert_same_run, command, run, summary
 
 # Two cells, so that there are more ranks than cells.
@@ -58,3 +60,17 @@ def test_a_run_that_is_stopped_again_and_again_ends_the_same(wind, reference, tm
     assert places == sorted(set(places)) and {0, 1} <= {done for done, _ in places}
     run(f"restart={tmp_path}", "packets=10007")
     assert_same_run(tmp_path, reference)
+
+
+def test_an_iterations_packets_are_not_the_spectrums(wind, tmp_path):
+    run(*wind, "checkpoint.wall_time=0.001", f"output.dir={tmp_path}")
+    result = Result.load(tmp_path)
+    assert result.snapshot.iterating and result.snapshot.packets > 0
+    assert result.packets == result.summary["packets"] == summary(tmp_path)["packets"] == 0
+    assert not (tmp_path / "spectrum.ecsv").exists()
+    with pytest.raises(InputError, match="no spectrum yet: it is in plasma iteration 1"):
+        _ = result.spectrum
+
+
+def test_the_summary_says_how_the_populations_were_found(reference):
+    assert summary(reference)["populations"] == "NLTE for H; 2 iterations, not converged"

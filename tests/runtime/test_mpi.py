@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mcwind_jax.store.reading import load_snapshot
+from mcwind_jax.snapshot import load_snapshot
 from tests.runs import (
     SUPERNOVA,
     assert_same_run,
@@ -60,3 +60,27 @@ def test_bad_input_gives_one_message_from_all_ranks(tmp_path, mistake):
 def test_a_launcher_of_another_mpi_is_named():
     _, errors = command(*SUPERNOVA, env={"OMPI_COMM_WORLD_SIZE": "4"}, expect=1)
     assert "started 4 ranks, but MPI sees 1" in errors
+
+
+def test_a_shell_that_srun_started_runs_alone(tmp_path):
+    shell = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    assert command("--help", env=shell)[1] == ""
+    _, errors = command(*SUPERNOVA, "packets=0", f"output.dir={tmp_path}", env=shell)
+    assert "runs alone" in errors and "MCWIND_SERIAL=1" in errors
+    quiet = shell | {"PMI_SIZE": "4", "MCWIND_SERIAL": "1"}
+    assert command(*SUPERNOVA, "packets=0", cwd=tmp_path, env=quiet)[1] == ""
+
+
+def test_the_other_tasks_that_mpi_does_not_join_are_refused():
+    task = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2"}
+    assert "--mpi=" in command(*SUPERNOVA, env=task, expect=1)[1]
+
+
+@pytest.mark.validation
+def test_ranks_gather_more_than_two_gigabytes():
+    script = (
+        "import numpy; from mcwind_jax.runtime.launcher import world; ranks = world()\n"
+        "parts = ranks.gather_to_all(numpy.ones((2**31 + 8) * ranks.rank, 'u1'))\n"
+        "assert [part.sum() for part in parts] == [0, 2**31 + 8]"
+    )
+    command(ranks=2, program=("-c", script))

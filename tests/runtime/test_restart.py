@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from mcwind_jax.cli.main import main
+from mcwind_jax.driver import passes
 from mcwind_jax.results.result import Result
-from mcwind_jax.runtime import passes
-from mcwind_jax.store.reading import load_snapshot
+from mcwind_jax.snapshot import load_snapshot
 from tests.runs import (
     ROOT,
     SUPERNOVA,

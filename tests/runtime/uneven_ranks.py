@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from mcwind_jax.cli.main import main
-from mcwind_jax.runtime.ranks import world
+from mcwind_jax.runtime.launcher import world
 from mcwind_jax.transport.batch import Batch
 
 fault, flag, *arguments = sys.argv[1:]

@@ -6,14 +6,16 @@ Once a format version has been released, its files must never be written again.
 """
 
 import dataclasses
+import importlib
 import json
+import pkgutil
 import shutil
 import tempfile
-from contextlib import chdir, suppress
+from contextlib import chdir
 from pathlib import Path
 
+import mcwind_jax
 from mcwind_jax.storable import STORABLE
-from mcwind_jax.store.encoding import UnknownContentError, storable_class
 from mcwind_jax.store.layout import FORMAT_VERSION
 from tests.runs import run
 
@@ -33,8 +35,8 @@ SETTINGS = [
 
 def stored_fields():
     """For each storable class, whether each of its fields has a default."""
-    with suppress(UnknownContentError):
-        storable_class("no such class, so that every module loads")
+    for module in pkgutil.walk_packages(mcwind_jax.__path__, "mcwind_jax."):
+        importlib.import_module(module.name)
     missing = dataclasses.MISSING
     return {
         name: {

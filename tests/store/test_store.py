@@ -10,13 +10,15 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from zarr.storage import LocalStore
 
 from mcwind_jax.cli.main import main
+from mcwind_jax.driver.checkpoints import PARTS, laid_out
 from mcwind_jax.errors import InputError, RunError
 from mcwind_jax.results.result import Result
-from mcwind_jax.store import layout, nodes, reading
+from mcwind_jax.snapshot import load_snapshot
+from mcwind_jax.store import layout, reading, writing
 from mcwind_jax.store.encoding import Encoder, UnknownContentError, decode
-from mcwind_jax.store.reading import load_snapshot
 from mcwind_jax.store.writing import StoreWriter
 from tests.runs import SUPERNOVA, contents, run
 
@@ -57,11 +59,11 @@ def test_plain_values_come_back_as_they_were(value):
         arrays.array_shapes(min_dims=0, min_side=0, max_side=7),
     )
 )
-def test_zarr_reads_any_array_as_we_wrote_it(tmp_path_factory, array):
+def test_any_array_comes_back_with_its_checksum(tmp_path_factory, array):
     path = tmp_path_factory.mktemp("array") / "values"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(nodes, "_CHUNK_BYTES", 40)
-        nodes.write_array(path, array.T, "abc"[: array.ndim])
+        patch.setattr(writing, "_CHUNK_BYTES", 40)
+        writing.write_array(path, array.T, list("abc"[: array.ndim]))
     read = np.asarray(zarr.open_array(path, mode="r")[...])
     np.testing.assert_array_equal(read, array.T, strict=True)
     assert layout.array_checksum(read) == layout.array_checksum(array.T)
@@ -77,7 +79,7 @@ def test_only_registered_classes_are_stored_or_restored():
 @pytest.mark.filterwarnings("error")
 def test_xarray_opens_the_store(original):
     tree = xarray.open_datatree(original / "run.zarr", engine="zarr").load()
-    assert set(tree.children) == set(layout.PARTS)
+    assert set(tree.children) == set(PARTS)
     assert tree.attrs["format_version"] == 1 and tree.attrs["config"]["packets"] == 1000
     assert tree["model"]["density"].sizes == {"cell": 20}
     tallies, spectrum = tree["tallies"], Result.load(original).spectrum
@@ -98,20 +100,20 @@ def test_what_does_not_change_is_written_once(folder):
 
 
 def test_a_write_that_fails_at_any_file_leaves_the_last_checkpoint(folder, monkeypatch):
-    stored, write_file = load_snapshot(folder), nodes.write_file
+    stored, write_file = load_snapshot(folder), LocalStore.set
     for failing in range(100):
         calls = iter(range(100))
 
-        def write_until_full(path, content, calls=calls, failing=failing):
-            write_file(path, content[: len(content) // 2])
+        async def write_until_full(store, key, content, calls=calls, failing=failing):
+            await write_file(store, key, content[: len(content) // 2])
             if next(calls) == failing:
                 raise OSError(28, "No space left on device")
-            write_file(path, content)
+            await write_file(store, key, content)
 
-        monkeypatch.setattr(nodes, "write_file", write_until_full)
+        monkeypatch.setattr(LocalStore, "set", write_until_full)
         before = contents(folder)
         try:
-            StoreWriter(folder, stored).commit(advanced(stored))
+            StoreWriter(folder, laid_out(stored)).commit(laid_out(advanced(stored)))
         except RunError as error:
             assert "No space left" in str(error)
             assert contents(folder) == before
@@ -126,7 +128,7 @@ def test_a_reader_that_a_checkpoint_overtakes_gets_the_new_one(folder, monkeypat
     def overtaken(*arguments):
         reads.append(arguments)
         if len(reads) == 2:
-            StoreWriter(folder, stored).commit_last(advanced(stored))
+            StoreWriter(folder, laid_out(stored)).commit_last(laid_out(advanced(stored)))
         return read_array(*arguments)
 
     monkeypatch.setattr(reading, "_read_array", overtaken)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mcwind_jax.transport import kernel
-from mcwind_jax.transport.batch import Batch, run_packets
+from mcwind_jax.transport.batch import Batch
 from mcwind_jax.transport.detectors import Camera, Detectors, Estimators
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.gas import Continuum
@@ -13,6 +13,7 @@ from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.pytree import pytree
 from mcwind_jax.transport.tallies import tally_shapes
 from mcwind_jax.transport.vector import Vector
+from tests.transport.passes import run_packets
 from tests.transport.toys import (
     LINE,
     RADIUS,

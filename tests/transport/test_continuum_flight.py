@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.transport.batch import run_packets
 from mcwind_jax.transport.detectors import Detectors, Estimators
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.gas import Continuum
+from tests.transport.passes import run_packets
 from tests.transport.toys import (
     LINE,
     RADIUS,

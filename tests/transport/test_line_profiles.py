@@ -138,8 +138,9 @@ def test_a_doublet_in_a_non_monotonic_flow_matches_a_small_step_integrator():
 
 @pytest.mark.validation
 def test_the_general_path_equals_the_homologous_one_at_a_third_of_c():
+    """With thick lines: the depth of a thin one follows another convention in ejecta."""
     edges, rate = RADIUS * np.linspace(1, 3, 5), C_LIGHT / (9 * RADIUS)
-    gas = toy_gas(LINE * np.array([1.1, 1.0]), np.full((4, 2), rate), np.full(4, 0.5 / RADIUS))
+    gas = toy_gas(LINE * np.array([1.1, 1.0]), np.full((4, 2), 50 * rate), np.full(4, 0.5 / RADIUS))
     bins, source = bins_about_line(0.4, 20), flat_source(0.5, comoving=True)
 
     def spectrum(flow, relativity, seed):

@@ -4,7 +4,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from mcwind_jax.constants import ANGSTROM, C_LIGHT
-from mcwind_jax.transport.batch import run_packets
 from mcwind_jax.transport.detectors import Bins, Detectors
 from mcwind_jax.transport.gas import FREE_FREE, Emission, Gas, line_origin
 from mcwind_jax.transport.geometry import Geometry
@@ -12,8 +11,9 @@ from mcwind_jax.transport.problem import make_problem
 from mcwind_jax.transport.pytree import pytree, take
 from mcwind_jax.transport.search import count_below
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import make_source
+from mcwind_jax.transport.starlight import make_source
 from mcwind_jax.transport.vector import Vector
+from tests.transport.passes import run_packets
 
 RADIUS = 1e12
 LINE = C_LIGHT / (1500 * ANGSTROM)
@@ -83,7 +83,7 @@ def toy_gas(lines=(), opacity=None, thomson=None, continuum=None):
         lines=None if opacity is None else LineTable(np.pad(opacity, ((0, 1), (0, 0)))),
         thomson=None if thomson is None else np.append(thomson, 0.0),
         continuum=continuum,
-        reprocessor=Mirror(),
+        reemitter=Mirror(),
     )
 
 

@@ -10,10 +10,10 @@ import pytest
 
 from mcwind_jax.model.analytic.winds import BetaWind, ClumpedWind
 from mcwind_jax.model.flows import radial_flow
-from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.nlte import equations, solver
 from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.results.result import Result
+from mcwind_jax.star.settings import Star
 from tests.plasma.nlte.winds import (
     WITH_HELIUM,
     Loop,
@@ -26,6 +26,7 @@ from tests.plasma.nlte.winds import (
     wind_speed,
 )
 from tests.runs import run, summary
+from tests.validation.sirocco import equivalent_width, normalised, table
 
 pytestmark = pytest.mark.validation
 
@@ -35,27 +36,11 @@ AS_SIROCCO = ["transport.relativity=full", "transport.polarisation=true"]
 BRIGHT = slice(0, 5)
 
 
-def table(path):
-    return np.genfromtxt(path, delimiter=",", names=True)
-
-
 def halpha_run(folder, case, *keys):
     model = ["model=file", f"model.path={case / 'model.csv'}"]
     quiet = ["output.plots=false", "threads=1", f"output.dir={folder}"]
     run("+experiment=o_star_halpha", *model, *keys, *quiet)
     return Result.load(folder).snapshot
-
-
-def equivalent_width(sums):
-    """And its error, as measured on Sirocco's profile: the continuum is a line in λ⁴L_λ."""
-    wavelength = np.arange(6351.0, 6780.0, 2.0)
-    flat = sums[:, 0] * wavelength**4
-    windows = (wavelength < 6430, wavelength > 6700)
-    means = ([values[window].mean() for window in windows] for values in (wavelength, flat))
-    line = (wavelength > 6470) & (wavelength < 6660)
-    profile = (flat / np.interp(wavelength, *means))[line]
-    noise = profile * np.sqrt(sums[line, 1]) / sums[line, 0]
-    return 2 * (profile - 1).sum(), 2 * np.linalg.norm(noise)
 
 
 def misfits(state, case):
@@ -79,7 +64,8 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     thermal = f"plasma.thermal_balance={'thermal' in name}"
     snapshot = halpha_run(tmp_path, case, thermal, "packets=3e6", *AS_SIROCCO)
     theirs, ours = json.loads((case / "case.json").read_text()), summary(tmp_path)
-    width, error = equivalent_width(snapshot.tallies["spectrum"])
+    light, squares, _ = snapshot.tallies["spectrum"].T
+    width, error = equivalent_width(*normalised(light, np.sqrt(squares))[:2])
     escaped = np.mean(ours["iterations"]["history"]["escaped_luminosity"][1:])
     escaped /= snapshot.photosphere.luminosity
     print(f"{name}: {snapshot.progress.done} iterations, {escaped:.4f} escapes, Hα {width:.1f} Å")
@@ -88,7 +74,8 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     assert snapshot.progress.converged
     assert escaped == pytest.approx(theirs["escaped_fraction"], rel=0.005)
     their_width = theirs["halpha_equivalent_width"]
-    assert width == pytest.approx(their_width, abs=0.15 * their_width + 2 * error)
+    their_error = theirs["halpha_equivalent_width_error"]
+    assert width == pytest.approx(their_width, abs=3.5 * np.hypot(error, their_error))
     for quantity, tolerance in {"t_rad": 0.005, "dilution": 0.01, "temperature": 0.05}.items():
         assert misfit[quantity].max() < tolerance, quantity
     assert misfit["H_I_n1"].max() < 0.1 and misfit["H_I_n3"].max() < 0.35
@@ -129,8 +116,10 @@ def test_a_hotter_wind_with_helium_is_that_of_sirocco(monkeypatch, stimulated):
     ours = {name: ion_fraction(state, loop.atoms, name) for name in ("H_I", "He_II")}
     misfit = {name: v / theirs[name] - 1 for name, v in (ours | {"t_rad": state.t_rad}).items()}
     print(*(f"{name} {v.min():+.1%} to {v.max():+.1%};" for name, v in misfit.items()))
-    assert np.abs(misfit["t_rad"]).max() < 0.005 and np.abs(misfit["He_II"]).max() < 0.2
-    assert (np.abs(misfit["H_I"]).max() < 0.1) != stimulated
+    assert np.abs(misfit["t_rad"]).max() < 0.005 and np.abs(misfit["He_II"]).max() < 0.09
+    # Stimulated recombination, which Sirocco lacks, only adds atoms, and only near the star.
+    added = np.where(np.arange(len(model.density)) < 10, 0.3, 0) * stimulated
+    assert (misfit["H_I"] > -0.05).all() and (misfit["H_I"] < 0.1 + added).all()
 
 
 def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):

@@ -12,10 +12,10 @@ from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.grid.settings import Regular
 from mcwind_jax.model.analytic.power_law import PowerLaw
 from mcwind_jax.model.analytic.winds import BetaWind, RotatingWind
-from mcwind_jax.model.star import Star
 from mcwind_jax.plasma.modes import GroundState, Nebular
-from mcwind_jax.results.settings import Spectrum
+from mcwind_jax.recording.settings import Spectrum
 from mcwind_jax.simulation import Simulation
+from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.settings import Transport
 
 pytestmark = pytest.mark.validation

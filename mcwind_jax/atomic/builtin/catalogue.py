@@ -9,7 +9,7 @@ from mcwind_jax.atomic.builtin.helium import neutral_helium
 from mcwind_jax.atomic.builtin.hydrogenic import hydrogenic_ion
 from mcwind_jax.atomic.builtin.recombination import zeta_from_cross_sections
 from mcwind_jax.atomic.builtin.wind_ions import IONISATION_ENERGIES, wind_element
-from mcwind_jax.atomic.ion import Curve, Ion, ground_only
+from mcwind_jax.atomic.ion import Ion, Tabulation, ground_only
 
 BUILTIN_ELEMENTS = (1, 2, *IONISATION_ENERGIES)
 
@@ -33,5 +33,5 @@ def _ion(z: int, charge: int, max_n: int, resolve_l: bool) -> Ion:
 
 
 @cache
-def _zeta(z: int, charge: int) -> Curve:
+def _zeta(z: int, charge: int) -> Tabulation:
     return zeta_from_cross_sections(_ion(z, charge, _ZETA_MAX_N, False), _ZETA_MAX_N)

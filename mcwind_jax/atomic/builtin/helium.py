@@ -2,13 +2,10 @@
 
 import numpy as np
 
+from mcwind_jax.atomic.builtin import orbitals
+from mcwind_jax.atomic.builtin.collision_strengths import helium_collisions
 from mcwind_jax.atomic.builtin.hydrogenic import PHOTON_NODES
-from mcwind_jax.atomic.builtin.orbitals import (
-    defect_cross_sections,
-    hydrogen_cross_sections,
-    oscillator_strengths,
-)
-from mcwind_jax.atomic.ion import Curve, Ion, decay_per_gf
+from mcwind_jax.atomic.ion import Ion, Tabulation, decay_per_gf
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import C_LIGHT, ELECTRON_VOLT, H_PLANCK
 
@@ -36,22 +33,6 @@ _RESONANCE_F = (0.2762, 0.0735, 0.0299, 0.0150, 0.00863)
 # leave as one (Łach & Pachucki 2001, Phys. Rev. A 64, 042510; Drake 1986, ibid. 34, 2871).
 _SLOW_DECAYS = {(3, 0): 1.272e-4, (3, 1): 177.6 / 3, (1, 0): 50.94}
 
-# Effective collision strengths among the five lowest terms, 1¹S, 2³S, 2¹S, 2³P and 2¹P
-# (Bray et al. 2000, A&AS 146, 481, as Cloudy lists them).
-_COLLISION_TEMPERATURES = 10 ** np.array([3.75, 4.0, 4.5, 5.0, 5.5])
-_COLLISION_STRENGTHS = {
-    (0, 1): (0.0620, 0.0646, 0.0616, 0.0539, 0.0402),
-    (0, 2): (0.0308, 0.0349, 0.0418, 0.0505, 0.0644),
-    (0, 3): (0.0172, 0.0223, 0.0348, 0.0464, 0.0450),
-    (0, 4): (0.00889, 0.0130, 0.0301, 0.0953, 0.317),
-    (1, 2): (2.39, 2.46, 1.92, 1.11, 0.566),
-    (1, 3): (15.1, 25.8, 64.6, 135, 240),
-    (1, 4): (0.797, 0.958, 1.02, 0.727, 0.395),
-    (2, 3): (1.59, 1.73, 1.58, 1.01, 0.502),
-    (2, 4): (11.0, 19.3, 46.3, 88.3, 143),
-    (3, 4): (3.69, 4.26, 4.32, 3.14, 1.86),
-}
-
 # Terms with l ≥ 3 are degenerate to 1 cm⁻¹ and mixed by collisions: each n and spin is one level.
 _MERGED_L = 3
 # S and P terms above this have hydrogen's cross-sections, as D and higher terms do.
@@ -77,7 +58,7 @@ def neutral_helium(max_n: int, max_l: int | None = None) -> Ion:
     energy = share @ (_LIMIT - _RYDBERG / (n - defect) ** 2)
     energy[0] = 0.0
 
-    f = oscillator_strengths(n, ell, defect) * (multiplicity[:, None] == multiplicity)
+    f = orbitals.oscillator_strengths(n, ell, defect) * (multiplicity[:, None] == multiplicity)
     is_resonance = (ell == 1) & (multiplicity == 1)
     f[0, is_resonance] = _resonance_strengths(n[is_resonance] - defect[is_resonance])
     f = share @ f @ member
@@ -98,11 +79,8 @@ def neutral_helium(max_n: int, max_l: int | None = None) -> Ion:
         frequency=(energy[upper] - energy[lower]) / H_PLANCK,
         f_lu=f[lower, upper],
         cross_sections=_cross_sections(np.array(levels), _LIMIT - energy),
-        collisions={
-            pair: Curve(_COLLISION_TEMPERATURES, np.array(strength))
-            for pair, strength in _COLLISION_STRENGTHS.items()
-            if max_n > 1
-        },
+        two_photon=np.array([level == (2, 0, 1) for level in levels]),
+        collisions=helium_collisions([f"{n}{'¹ ³'[s - 1]}{'SPDF'[ell]}" for n, ell, s in levels]),
     )
 
 
@@ -138,7 +116,7 @@ def _resonance_strengths(effective_n: np.ndarray) -> np.ndarray:
     return np.append(quoted, quoted[last] * (effective_n[last] / effective_n[len(quoted) :]) ** 3)
 
 
-def _cross_sections(levels: np.ndarray, binding: np.ndarray) -> dict[int, Curve]:
+def _cross_sections(levels: np.ndarray, binding: np.ndarray) -> dict[int, Tabulation]:
     """`levels` has a row of n, l and multiplicity for each."""
     n, ell, multiplicity = levels.T
     tables = {0: _ground_cross_section()}
@@ -147,24 +125,26 @@ def _cross_sections(levels: np.ndarray, binding: np.ndarray) -> dict[int, Curve]
         defect = n[chosen] - np.sqrt(_RYDBERG / binding[chosen])
         # The phase shift continues the defect of the series past its limit (Seaton 1958).
         free_defect = np.array([[_ritz_series(spin, orbit)[-1]] for orbit in range(3)])
-        sections = defect_cross_sections(
+        sections = orbitals.defect_cross_sections(
             n[chosen], ell[chosen], defect, free_defect, _KINETIC_NODES
         )
         for level, section in zip(chosen.tolist(), sections, strict=True):
-            tables[level] = Curve((binding[level] + _KINETIC_NODES * _RYDBERG) / H_PLANCK, section)
+            tables[level] = Tabulation(
+                (binding[level] + _KINETIC_NODES * _RYDBERG) / H_PLANCK, section
+            )
     for shell in range(3, n.max() + 1):
-        hydrogen = hydrogen_cross_sections(shell, PHOTON_NODES)
+        hydrogen = orbitals.hydrogen_cross_sections(shell, PHOTON_NODES)
         for level in set(np.flatnonzero(n == shell).tolist()) - set(tables):
             orbits = np.arange(ell[level], shell if ell[level] == _MERGED_L else ell[level] + 1)
             section = np.average(hydrogen[orbits], axis=0, weights=2 * orbits + 1)
-            tables[level] = Curve(PHOTON_NODES * binding[level] / H_PLANCK, section)
+            tables[level] = Tabulation(PHOTON_NODES * binding[level] / H_PLANCK, section)
     return tables
 
 
-def _ground_cross_section() -> Curve:
-    """The fit of Verner et al. 1996, ApJ 465, 487, their equation 1."""
+def _ground_cross_section() -> Tabulation:
+    """The fit of Verner et al. 1996, ApJ 465, 487."""
     photon = PHOTON_NODES * _LIMIT
     x = photon / (13.61 * ELECTRON_VOLT) - 0.4434
     y, power = np.hypot(x, 2.136), 3.188
     shape = ((x - 1) ** 2 + 2.039**2) * y ** (power / 2 - 5.5) * (1 + np.sqrt(y / 1.469)) ** -power
-    return Curve(photon / H_PLANCK, 949.2e-18 * shape)
+    return Tabulation(photon / H_PLANCK, 949.2e-18 * shape)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mcwind_jax.atomic.builtin.collision_strengths import hydrogen_collisions
 from mcwind_jax.atomic.builtin.orbitals import hydrogen_cross_sections, oscillator_strengths
-from mcwind_jax.atomic.ion import Curve, Ion, decay_per_gf
+from mcwind_jax.atomic.ion import Ion, Tabulation, decay_per_gf
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import ELECTRON_VOLT, H_PLANCK
 
@@ -37,6 +38,8 @@ def hydrogenic_ion(z: int, max_n: int, resolve_l: bool) -> Ion:
 
     shells = [hydrogen_cross_sections(shell, PHOTON_NODES) for shell in range(1, max_n + 1)]
     sections = (member.T * orbital_weight) @ np.concatenate(shells) / (weight[:, None] * z**2)
+    orbitals = list(map("{}{}".format, n, np.array(list("spdx"))[np.minimum(ell, 3)]))
+    names = orbitals if resolve_l else [str(shell) for shell in range(1, max_n + 1)]
     return Ion(
         atomic_number=z,
         charge=z - 1,
@@ -48,9 +51,11 @@ def hydrogenic_ion(z: int, max_n: int, resolve_l: bool) -> Ion:
         frequency=(energy[upper] - energy[lower]) / H_PLANCK,
         f_lu=gf[lower, upper] / weight[lower],
         cross_sections={
-            index: Curve(PHOTON_NODES * binding[index] / H_PLANCK, section)
+            index: Tabulation(PHOTON_NODES * binding[index] / H_PLANCK, section)
             for index, section in enumerate(sections)
         },
+        two_photon=np.array([name == "2s" for name in names]),
+        collisions=hydrogen_collisions(names) if z == 1 else {},
     )
 
 

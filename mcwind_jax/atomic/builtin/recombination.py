@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcwind_jax.atomic.ion import Curve, Ion
+from mcwind_jax.atomic.ion import Ion, Tabulation
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import H_PLANCK, K_BOLTZMANN
 
@@ -15,7 +15,7 @@ _KRAMERS = 7.907e-18
 _LAST_SHELL = 3000
 
 
-def zeta_from_cross_sections(ion: Ion, max_n: int) -> Curve:
+def zeta_from_cross_sections(ion: Ion, max_n: int) -> Tabulation:
     """For an ion with every level up to `max_n`, above which the shells are hydrogen's."""
     rates = [
         ion.weight[level] * _capture(table) for level, table in sorted(ion.cross_sections.items())
@@ -23,10 +23,10 @@ def zeta_from_cross_sections(ion: Ion, max_n: int) -> Curve:
     # Helium's core has two spin states, where a bare nucleus has one.
     core_weight = ion.atomic_number - ion.charge
     higher = core_weight * _shell_captures(ion, max_n + 1)
-    return Curve(_TEMPERATURES, rates[0] / (np.sum(rates, axis=0) + higher))
+    return Tabulation(_TEMPERATURES, rates[0] / (np.sum(rates, axis=0) + higher))
 
 
-def hydrogenic_zeta(ion: Ion, shell: int, ground_states: int, shell_states: int) -> Curve:
+def hydrogenic_zeta(ion: Ion, shell: int, ground_states: int, shell_states: int) -> Tabulation:
     """An estimate for an ion without cross-sections, whose outer electron is in `shell`.
 
     The next ion has `shell_states` vacancies there, and filling one of `ground_states` of them
@@ -37,7 +37,7 @@ def hydrogenic_zeta(ion: Ion, shell: int, ground_states: int, shell_states: int)
     )
     per_state = _kramers_capture(ion, np.array([effective_n]))[0]
     total = shell_states * per_state + _shell_captures(ion, shell + 1)
-    return Curve(_TEMPERATURES, ground_states * per_state / total)
+    return Tabulation(_TEMPERATURES, ground_states * per_state / total)
 
 
 def _average(values: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ def _average(values: np.ndarray) -> np.ndarray:
     return values @ (_KINETIC * np.exp(-_KINETIC)) * np.log(_KINETIC[1] / _KINETIC[0])
 
 
-def _capture(table: Curve) -> np.ndarray:
+def _capture(table: Tabulation) -> np.ndarray:
     """The rate into one state by Milne's relation, less factors that all states share."""
     frequency = table.x[0] + np.outer(_TEMPERATURES, _KINETIC) * K_BOLTZMANN / H_PLANCK
     # σν³ is constant past the table.

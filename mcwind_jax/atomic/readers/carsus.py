@@ -30,7 +30,7 @@ _TEMPERATURE_LABEL = re.compile(r"[tT]?_?(\d+\.?\d*)")
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError)
 
 
-class _Table:
+class _Frame:
     def __init__(self, file: h5py.File, path: Path, *names: str) -> None:
         name = next((name for name in names if name in file), None)
         if name is None:
@@ -87,7 +87,7 @@ def read_carsus(path: Path, elements: Collection[int]) -> list[Ion]:
 
 
 def _read(file: h5py.File, path: Path, found: IonSet) -> list[Ion]:
-    levels = _Table(file, path, "levels_data", "levels")
+    levels = _Frame(file, path, "levels_data", "levels")
     found.add_levels(
         levels.rows(),
         levels.integers("level_number"),
@@ -95,10 +95,10 @@ def _read(file: h5py.File, path: Path, found: IonSet) -> list[Ion]:
         levels.numbers("g"),
         levels.numbers("metastable") != 0,
     )
-    _add_ionisation(found, _Table(file, path, "ionization_data"))
-    _add_masses(found, _Table(file, path, "atom_data"))
+    _add_ionisation(found, _Frame(file, path, "ionization_data"))
+    _add_masses(found, _Frame(file, path, "atom_data"))
 
-    lines = _Table(file, path, "lines_data", "lines")
+    lines = _Frame(file, path, "lines_data", "lines")
     if "nu" in lines.frame:
         frequency = lines.numbers("nu")
     else:
@@ -107,21 +107,21 @@ def _read(file: h5py.File, path: Path, found: IonSet) -> list[Ion]:
     found.add_lines(rows, *lines.pairs(), frequency, lines.numbers("f_lu"), skip_inverted=True)
 
     if "zeta_data" in file:
-        zeta = _Table(file, path, "zeta_data")
+        zeta = _Frame(file, path, "zeta_data")
         temperature, values = zeta.by_temperature()
         if not values.size:
             raise InputError(f"{zeta.where} has no temperatures. Write it again with Carsus.")
         found.add_zeta(zeta.rows(charge_offset=-1), temperature, values)
     if "photoionization_data" in file:
-        table = _Table(file, path, "photoionization_data")
+        table = _Frame(file, path, "photoionization_data")
         level = table.integers("level_number")
         found.add_cross_sections(table.rows(), level, table.numbers("nu"), table.numbers("x_sect"))
     if any(name in file for name in ("collision_data", "collisions_data")):
-        _add_collisions(found, _Table(file, path, "collision_data", "collisions_data"))
+        _add_collisions(found, _Frame(file, path, "collision_data", "collisions_data"))
     return list(found.ions.values())
 
 
-def _add_ionisation(found: IonSet, table: _Table) -> None:
+def _add_ionisation(found: IonSet, table: _Frame) -> None:
     # Here, as for ζ, a row is numbered by the ion that the ionisation makes.
     rows = table.rows(charge_offset=-1)
     for z, charge in dict(rows.by_ion(found.elements)):
@@ -132,7 +132,7 @@ def _add_ionisation(found: IonSet, table: _Table) -> None:
     found.add_ionisation_energies(rows, energy)
 
 
-def _add_masses(found: IonSet, table: _Table) -> None:
+def _add_masses(found: IonSet, table: _Frame) -> None:
     numbers = table.integers("atomic_number", "index").tolist()
     masses = dict(zip(numbers, table.numbers("mass"), strict=True))
     for key in found.ions:
@@ -141,7 +141,7 @@ def _add_masses(found: IonSet, table: _Table) -> None:
             found.update(key, mass=masses[key[0]] * ATOMIC_MASS)
 
 
-def _add_collisions(found: IonSet, table: _Table) -> None:
+def _add_collisions(found: IonSet, table: _Frame) -> None:
     """CHIANTI's rate coefficients. Carsus keeps other forms in pickled arrays."""
     temperature, rate = table.by_temperature()
     if "g_ratio" not in table.frame or not rate.size:

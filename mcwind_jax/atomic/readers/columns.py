@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcwind_jax.atomic.ion import Curve, Ion
+from mcwind_jax.atomic.ion import Ion, Tabulation
 from mcwind_jax.constants import ELECTRON_VOLT, H_PLANCK
 from mcwind_jax.elements import SYMBOLS, ion_name
 from mcwind_jax.errors import InputError
@@ -89,6 +89,7 @@ class IonSet:
         energy: np.ndarray,
         weight: np.ndarray,
         metastable: np.ndarray | None = None,
+        two_photon: np.ndarray | None = None,
     ) -> None:
         table.require_range(energy, _ENERGY, "the energy")
         table.require_range(weight, _WEIGHT, "the statistical weight g")
@@ -109,6 +110,7 @@ class IonSet:
                 energy=energy[rows],
                 weight=weight[rows],
                 metastable=None if metastable is None else metastable[rows],
+                two_photon=None if two_photon is None else two_photon[rows],
                 label=label[rows],
             )
 
@@ -159,7 +161,7 @@ class IonSet:
                 own = rows[members]
                 own = own[np.argsort(frequency[own], kind="stable")]
                 if 0 < threshold[index] <= frequency[own[-1]] * 1.001:
-                    curves[index] = Curve(frequency[own], section[own])
+                    curves[index] = Tabulation(frequency[own], section[own])
                 else:
                     is_used[own[0]] = False
             self.update(key, cross_sections=curves)
@@ -251,11 +253,13 @@ class IonSet:
         return rows[rises], low[rises], high[rises]
 
 
-def _curve(table: Rows, rows: np.ndarray, temperature: np.ndarray, values: np.ndarray) -> Curve:
+def _curve(
+    table: Rows, rows: np.ndarray, temperature: np.ndarray, values: np.ndarray
+) -> Tabulation:
     x, y = temperature[rows].ravel(), values[rows].ravel()
     order = np.argsort(x, kind="stable")
     row_of = np.repeat(rows, len(x) // len(rows))[order]
     table.require(
         np.diff(x[order]) > 0, "this temperature is listed twice. Remove one.", row_of[1:]
     )
-    return Curve(x[order], y[order])
+    return Tabulation(x[order], y[order])

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from mcwind_jax.atomic.ion import Ion
-from mcwind_jax.atomic.readers import folder
+from mcwind_jax.atomic.readers import table_folder
 from mcwind_jax.atomic.readers.kurucz import is_kurucz, read_kurucz
 from mcwind_jax.atomic.readers.topbase import ions_in, join_topbase
 from mcwind_jax.atomic.readers.topbase_tables import Block, is_topbase, read_blocks
@@ -27,7 +27,7 @@ def read_sets(paths: Sequence[Path], format: str, elements: Collection[int]) -> 
     sets = []
     for path, kind in files:
         if kind == "folder":
-            sets.append(folder.read_folder(path, elements))
+            sets.append(table_folder.read_folder(path, elements))
         elif kind == "kurucz":
             sets.append(read_kurucz(path, elements))
         elif kind == "carsus":
@@ -48,7 +48,7 @@ def _expand(path: Path, format: str) -> list[tuple[Path, str]]:
             raise InputError(f"{path} is in no known format of atomic data. {_KNOWN}")
         return [(path.parent if kind == "folder" else path, kind)]
     files = _files(path)
-    is_native = any(folder.find_table(path, name) for name in folder.REQUIRED)
+    is_native = any(table_folder.find_table(path, name) for name in table_folder.REQUIRED)
     if format == "folder" or (format == "auto" and is_native):
         return [(path, "folder")]
     chosen = [(file, kind) for file, kind in _contents(path) if format in ("auto", kind)]
@@ -69,7 +69,7 @@ def _recognise(path: Path, head: str) -> str | None:
         return "topbase"
     if is_kurucz(head):
         return "kurucz"
-    return "folder" if Path(plain_name(path).lower()).stem in folder.TABLES else None
+    return "folder" if Path(plain_name(path).lower()).stem in table_folder.TABLES else None
 
 
 def _files(directory: Path) -> list[Path]:

@@ -1,18 +1,16 @@
-"""The paper's test of its grids: a homologous wind with a dense spherical shell."""
+"""The paper's test of its grids: a homologous wind with a dense shell (eqs. 37 to 40)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.constants import C_LIGHT, SOLAR_RADIUS
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.source import ModelSource, abundances_parameter, temperature_parameter
+from mcwind_jax.model.mesh import Shells, edges_of_points
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.settings import ModelSource, abundances_parameter, temperature_parameter
 from mcwind_jax.parameters import parameter
-
-if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,9 +45,7 @@ class ClumpShell(ModelSource):
                 f"radii between 1 and model.extent, {self.extent:g}."
             )
 
-    def read(self) -> "Model":
-        from mcwind_jax.model.mesh import Shells, edges_of_points
-        from mcwind_jax.model.model import Model
+    def read(self) -> Model:
         from mcwind_jax.transport.flow import Homologous
 
         x = self._points()

@@ -1,18 +1,16 @@
-"""Homologous ejecta whose density is a power of the velocity."""
+"""Homologous ejecta whose density is a power of the velocity: eq. 43, with the time cubed."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcwind_jax import limits
 from mcwind_jax.constants import C_LIGHT, DAY, KILOMETRE
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.source import ModelSource, abundances_parameter
+from mcwind_jax.model.mesh import Shells
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.settings import ModelSource, abundances_parameter
 from mcwind_jax.parameters import parameter
-
-if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +44,7 @@ class PowerLaw(ModelSource):
                 f"{self.v_inner:g} cm/s. Raise it; a bare number is in cm/s."
             )
 
-    def read(self) -> "Model":
-        from mcwind_jax.model.mesh import Shells
-        from mcwind_jax.model.model import Model
+    def read(self) -> Model:
         from mcwind_jax.transport.flow import Homologous
 
         edges = np.linspace(self.v_inner, self.v_outer, self.shells + 1)

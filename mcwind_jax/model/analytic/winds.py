@@ -1,4 +1,4 @@
-"""Winds of hot stars that follow a β-law: smooth, rotating, or clumped."""
+"""Winds of hot stars that follow a β-law (Castor & Lamers 1979): smooth, rotating, or clumped."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,12 @@ import numpy as np
 from mcwind_jax import limits
 from mcwind_jax.constants import C_LIGHT, KILOMETRE, SOLAR_MASS, SOLAR_RADIUS, YEAR
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.source import ModelSource, abundances_parameter
+from mcwind_jax.model.mesh import Rectilinear, Shells
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.settings import ModelSource, abundances_parameter
 from mcwind_jax.parameters import parameter
 
 if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
     from mcwind_jax.model.velocity.analytic import Radial
 
 _FLOW_STEPS = 1000
@@ -60,10 +61,7 @@ class BetaWind(ModelSource):
                 f"in g/s; write {self.mass_loss_rate:g}Msun/yr if that is meant."
             )
 
-    def read(self) -> "Model":
-        from mcwind_jax.model.mesh import Shells
-        from mcwind_jax.model.model import Model
-
+    def read(self) -> Model:
         edges, density, flow = self._smooth()
         return Model(Shells(edges), flow, density, source="beta_wind")
 
@@ -108,9 +106,7 @@ class RotatingWind(BetaWind):
     flattening: float = parameter(8.0, "The power of sin θ.", above=0, maximum=1000)
     latitudes: int = parameter(30, "Cells from pole to equator.", minimum=1, maximum=1000)
 
-    def read(self) -> "Model":
-        from mcwind_jax.model.mesh import Rectilinear
-        from mcwind_jax.model.model import Model
+    def read(self) -> Model:
         from mcwind_jax.model.velocity.analytic import Rotating
 
         edges, density, radial = self._smooth()
@@ -142,10 +138,7 @@ class ClumpedWind(BetaWind):
     )
     seed: int = parameter(1, "Chooses the clumps' places.", minimum=0)
 
-    def read(self) -> "Model":
-        from mcwind_jax.model.mesh import Rectilinear
-        from mcwind_jax.model.model import Model
-
+    def read(self) -> Model:
         edges, density, flow = self._smooth()
         theta = np.linspace(0, np.pi, self.latitudes + 1)
         phi = np.linspace(0, 2 * np.pi, self.longitudes + 1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mcwind_jax.constants import DAY, YEAR
 from mcwind_jax.files.element_database import query_elements
+from mcwind_jax.model.ejecta.rare_branches import rare_branches
 
 
 class Nuclide(NamedTuple):
@@ -41,6 +42,7 @@ _MODES = {
     "B-2n": (1, -2, _HYDROGEN),
     "B-A": (-1, -4, _HELIUM),
     "B+p": (-2, -1, _HYDROGEN),
+    "B+2p": (-3, -2, _HYDROGEN),
     "B+A": (-3, -4, _HELIUM),
 }
 
@@ -88,8 +90,6 @@ def _branches(modes: dict[str, float | None]) -> dict[str, float]:
     modes = dict(modes)
     if "B+" in modes:
         modes.pop("EC", None)
-    if "B-" in modes and "2n" in modes:
-        modes["B-2n"] = modes.pop("2n")
     delayed = {mode: modes.pop(mode) for mode in list(modes) if mode[:2] in modes and mode[2:]}
     percent = {mode: value for mode, value in modes.items() if value}
     unmeasured = sorted(set(modes) - set(percent))
@@ -121,17 +121,23 @@ def _database() -> dict[Nuclide, tuple[float, dict[str, float | None]]]:
     """Each nuclide's half-life and modes."""
     rows = query_elements(
         "SELECT atomic_number, mass_number, abundance, half_life, half_life_unit, mode, "
-        "intensity FROM isotopes LEFT JOIN isotopedecaymodes ON isotope_id = isotopes.id"
+        "relation, intensity FROM isotopes LEFT JOIN isotopedecaymodes ON isotope_id = isotopes.id "
+        "ORDER BY isotopedecaymodes.id"
     )
     nuclides: dict[Nuclide, tuple[float, dict[str, float | None]]] = {}
-    for protons, nucleons, natural_abundance, half_life, unit, mode, percent in rows:
+    rare = rare_branches()
+    for protons, nucleons, natural_abundance, half_life, unit, mode, relation, percent in rows:
         if half_life is None:
             seconds = 0.0 if natural_abundance is None else math.inf
         else:
             seconds = half_life * _seconds_in(unit)
         _, modes = nuclides.setdefault(Nuclide(protons, nucleons), (seconds, {}))
-        if mode in _MODES or mode == "SF":
-            modes.setdefault(mode, percent)
+        # mendeleev drops the β of NUBASE's B-2n and B+2p, which follow the β decay itself.
+        beta = {"2n": "B-", "2p": "B+"}.get(mode)
+        mode = beta + mode if beta and beta in modes else mode
+        # An upper limit is no evidence that the branch exists.
+        if (mode in _MODES or mode == "SF") and relation != "<":
+            modes.setdefault(mode, rare.get((protons, nucleons, mode), percent))
     return nuclides
 
 

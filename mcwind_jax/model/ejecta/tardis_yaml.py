@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.files.labels import conversion
 from mcwind_jax.files.numbers import is_number, to_float
+from mcwind_jax.files.spellings import conversion
 from mcwind_jax.units import to_count, to_number
 
 # TARDIS uses the constants of astropy 1.3.

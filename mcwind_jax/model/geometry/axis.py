@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcwind_jax.model.geometry.backend import Values, backend, look_up
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import once, pytree, static
 
 _GUIDE_BITS = 12
@@ -45,9 +45,9 @@ class Axis:
     def intervals(self) -> int:
         return len(self.nodes) - 1
 
-    def interval(self, value: Values) -> Values:
+    def interval(self, value: Numbers) -> Numbers:
         """As int32; the nearest interval for a value beyond the ends."""
-        xp, last = backend(self, value), self.intervals - 1
+        xp, last = namespace(self, value), self.intervals - 1
         scaled = (value - self.low) * self.scale
         if self.guide is None:
             return xp.clip(scaled, 0, last).astype(np.int32)
@@ -55,19 +55,19 @@ class Axis:
             return np.searchsorted(self.nodes[1:-1], value, side="right").astype(np.int32)
         bits = jax.lax.bitcast_convert_type(1.0 + jnp.maximum(scaled, 0.0), jnp.int64)
         bucket = jnp.clip((bits - _ONE_AS_BITS) >> self.shift, 0, len(self.guide) - 1)
-        index = look_up(self.guide, bucket.astype(np.int32)).astype(np.int32)
+        index = pick(self.guide, bucket.astype(np.int32)).astype(np.int32)
         for step in reversed(range(self.steps)):
             probe = jnp.minimum(index + 2**step, last)
-            index = once(jnp.where(look_up(self.nodes, probe) <= value, probe, index))
+            index = once(jnp.where(pick(self.nodes, probe) <= value, probe, index))
         return index
 
-    def ends(self, interval: Values) -> tuple[Values, Values]:
+    def ends(self, interval: Numbers) -> tuple[Numbers, Numbers]:
         if self.guide is None:
             width = 1 / self.scale
             return self.low + interval * width, self.low + (interval + 1) * width
-        return look_up(self.nodes, interval), look_up(self.nodes, interval + 1)
+        return pick(self.nodes, interval), pick(self.nodes, interval + 1)
 
-    def contains(self, value: Values) -> Values:
+    def contains(self, value: Numbers) -> Numbers:
         return (value >= self.low) & (value <= self.high)
 
 

@@ -6,32 +6,32 @@ two, so tables can be interpolated in them.
 
 import numpy as np
 
-from mcwind_jax.model.geometry.backend import Values, backend
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.vector import Vector
 
 # In cm. Keeps ratios and their derivatives finite on the axis and at the centre.
 TINY = 1e-30
 
 
-def radius(position: Vector, floor: Values = TINY) -> Values:
-    xp = backend(position, floor)
+def radius(position: Vector, floor: Numbers = TINY) -> Numbers:
+    xp = namespace(position, floor)
     return xp.sqrt(xp.maximum(position.dot(position), floor**2))
 
 
-def axial_radius(position: Vector, floor: Values = TINY) -> Values:
-    xp = backend(position, floor)
+def axial_radius(position: Vector, floor: Numbers = TINY) -> Numbers:
+    xp = namespace(position, floor)
     return xp.sqrt(xp.maximum(position.x**2 + position.y**2, floor**2))
 
 
-def polar_ratio(r_cyl: Values, z: Values) -> Values:
+def polar_ratio(r_cyl: Numbers, z: Numbers) -> Numbers:
     """−1 at the north pole, 0 at the equator, 1 at the south pole."""
     return -z / (r_cyl + abs(z))
 
 
-def azimuth_ratio(x: Values, y: Values) -> Values:
+def azimuth_ratio(x: Numbers, y: Numbers) -> Numbers:
     """0 along +x, 1 along +y, and on to 4."""
     cosine_like = x / (abs(x) + abs(y) + TINY)
-    return backend(x, y).where(y >= 0, 1 - cosine_like, 3 + cosine_like)
+    return namespace(x, y).where(y >= 0, 1 - cosine_like, 3 + cosine_like)
 
 
 def polar_nodes(theta: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def azimuth_nodes(phi: np.ndarray) -> np.ndarray:
     return quarters + np.sin(angle) / (np.sin(angle) + np.cos(angle))
 
 
-def coordinates_of(system: str, position: Vector) -> tuple[Values, ...]:
+def coordinates_of(system: str, position: Vector) -> tuple[Numbers, ...]:
     if system == "cartesian":
         return position.x, position.y, position.z
     if system == "cylindrical":

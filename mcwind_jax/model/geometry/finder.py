@@ -7,14 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.backend import Values, backend, look_up
 from mcwind_jax.model.geometry.coordinates import coordinates_of
 from mcwind_jax.model.geometry.walls import Bounds, exit_distance, to_planes, to_spheres
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import pytree, static
 from mcwind_jax.transport.vector import Vector
 
-Point = tuple[Values, ...]
+Point = tuple[Numbers, ...]
 
 # A packet launched from the inner sphere is in the wind, however its position was rounded.
 _SLACK = 1e-14
@@ -26,7 +26,7 @@ class Index(Protocol):
     @property
     def axes(self) -> tuple[Axis, ...]: ...
 
-    def cell(self, point: Point) -> Values: ...
+    def cell(self, point: Point) -> Numbers: ...
 
     def bounds(self, point: Point) -> list[Bounds]: ...
 
@@ -44,11 +44,11 @@ class Lattice:
     axes: tuple[Axis, ...]
     table: np.ndarray | None = None
 
-    def cell(self, point: Point) -> Values:
+    def cell(self, point: Point) -> Numbers:
         box = self.axes[0].interval(point[0])
         for axis, value in zip(self.axes[1:], point[1:], strict=True):
             box = box * axis.intervals + axis.interval(value)
-        return box if self.table is None else look_up(self.table, box).astype(np.int32)
+        return box if self.table is None else pick(self.table, box).astype(np.int32)
 
     def bounds(self, point: Point) -> list[Bounds]:
         return [axis.ends(axis.interval(x)) for axis, x in zip(self.axes, point, strict=True)]
@@ -72,14 +72,14 @@ class Finder:
     # Cosine and sine of the azimuth at which the index's own starts.
     turn: tuple[float, float] | None = None
 
-    def cell(self, position: Vector) -> Values:
+    def cell(self, position: Vector) -> Numbers:
         point = coordinates_of(self.system, self._own(position, position))
         squared = position.dot(position)
         inner, outer = self._spheres()
         inside = (squared >= inner**2) & (squared <= outer**2)
         if not self.spanning:
             inside = reduce(and_, map(Axis.contains, self.index.axes, point), inside)
-        found = backend(self, position).where(inside, self.index.cell(point), self.vacuum)
+        found = namespace(self, position).where(inside, self.index.cell(point), self.vacuum)
         return found.astype(np.int32)
 
     def bounds(self, position: Vector) -> list[Bounds]:
@@ -88,8 +88,8 @@ class Finder:
         boxes = zip(point, self.index.axes, self.index.bounds(point), strict=True)
         return [_beyond(x, axis.low, axis.high, within) for x, axis, within in boxes]
 
-    def wall(self, position: Vector, direction: Vector) -> Values:
-        xp, bounds = backend(self, position), self.bounds(position)
+    def wall(self, position: Vector, direction: Vector) -> Numbers:
+        xp, bounds = namespace(self, position), self.bounds(position)
         position, direction = self._own(position, position), self._own(direction, position)
         spheres = self._spheres()
         shell = _beyond(xp.sqrt(position.dot(position)), *spheres, spheres)
@@ -115,13 +115,15 @@ class Finder:
             parts["y"] = cosine * vector.y - sine * vector.x
         for name in self.folded:
             part = parts[name]
-            parts[name] = backend(vector, position).where(getattr(position, name) < 0, -part, part)
+            parts[name] = namespace(vector, position).where(
+                getattr(position, name) < 0, -part, part
+            )
         return Vector(**parts)
 
 
-def _beyond(value: Values, low: Values, high: Values, within: Bounds) -> Bounds:
+def _beyond(value: Numbers, low: Numbers, high: Numbers, within: Bounds) -> Bounds:
     """The bounds of the region below `low`, of that above `high`, or else `within`."""
-    xp = backend(value, low)
+    xp = namespace(value, low)
     below, above = value < low, value > high
     return (
         xp.where(below, -np.inf, xp.where(above, high, within[0])),

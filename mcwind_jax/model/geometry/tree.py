@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.backend import Values, backend, look_up
 from mcwind_jax.model.geometry.boxes import Boxes, every_point
 from mcwind_jax.model.geometry.finder import Point
 from mcwind_jax.model.geometry.walls import Bounds
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import pytree, static
 
 _LEVEL_BITS = 5
@@ -35,7 +35,7 @@ class TreeIndex:
     tables: tuple[np.ndarray, ...]
     strides: tuple[int, ...] = static()
 
-    def cell(self, point: Point) -> Values:
+    def cell(self, point: Point) -> Numbers:
         return self._leaf(self._finest(point)) >> _LEVEL_BITS
 
     def bounds(self, point: Point) -> list[Bounds]:
@@ -49,9 +49,9 @@ class TreeIndex:
             )
         return bounds
 
-    def _finest(self, point: Point) -> list[Values]:
+    def _finest(self, point: Point) -> list[Numbers]:
         """Along each axis, the number of the point's box at the deepest level."""
-        xp, parts = backend(self, point), 2 ** sum(self.strides)
+        xp, parts = namespace(self, point), 2 ** sum(self.strides)
         return [
             xp.clip((x - axis.low) * (axis.scale * parts), 0, axis.intervals * parts - 1).astype(
                 np.int32
@@ -59,8 +59,8 @@ class TreeIndex:
             for axis, x in zip(self.axes, point, strict=True)
         ]
 
-    def _leaf(self, finest: list[Values]) -> Values:
-        xp, below = backend(self, finest), sum(self.strides)
+    def _leaf(self, finest: list[Numbers]) -> Numbers:
+        xp, below = namespace(self, finest), sum(self.strides)
         block = 0
         for axis, number in zip(self.axes, finest, strict=True):
             block = block * axis.intervals + (number >> below)
@@ -71,7 +71,7 @@ class TreeIndex:
             for number in finest:
                 place = (place << stride) | ((number >> below) & (2**stride - 1))
             # Lanes that have their leaf all read the first entry, which stays in the cache.
-            entry = xp.where(entry < 0, look_up(table, xp.where(entry < 0, place, 0)), entry)
+            entry = xp.where(entry < 0, pick(table, xp.where(entry < 0, place, 0)), entry)
         return entry
 
 

@@ -4,17 +4,19 @@ from functools import reduce
 
 import numpy as np
 
-from mcwind_jax.model.geometry.backend import Values, backend
 from mcwind_jax.model.geometry.coordinates import radius
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.vector import Vector
 
-Bounds = tuple[Values, Values]
+Bounds = tuple[Numbers, Numbers]
 
 # A crossing that lies this share of the radius behind the ray's start is one that rounding hid.
 _ROUNDING = 1e-12
 
 
-def exit_distance(system: str, position: Vector, direction: Vector, bounds: list[Bounds]) -> Values:
+def exit_distance(
+    system: str, position: Vector, direction: Vector, bounds: list[Bounds]
+) -> Numbers:
     p, n = position, direction
     if system == "cartesian":
         distances = list(map(to_planes, (p.x, p.y, p.z), (n.x, n.y, n.z), bounds))
@@ -25,28 +27,28 @@ def exit_distance(system: str, position: Vector, direction: Vector, bounds: list
         distances = [to_spheres(p, n, bounds[0])]
         for to_surface, (low, high) in zip((_to_cone, _to_half_plane), bounds[1:], strict=False):
             distances += [to_surface(p, n, low, -1.0), to_surface(p, n, high, 1.0)]
-    return reduce(backend(position).minimum, distances)
+    return reduce(namespace(position).minimum, distances)
 
 
-def _ratio(top: Values, bottom: Values, valid: Values) -> Values:
-    xp = backend(top, bottom)
+def _ratio(top: Numbers, bottom: Numbers, valid: Numbers) -> Numbers:
+    xp = namespace(top, bottom)
     return xp.where(valid, top / xp.where(valid, bottom, 1.0), np.inf)
 
 
-def to_planes(value: Values, rate: Values, bounds: Bounds) -> Values:
-    xp = backend(value, rate)
+def to_planes(value: Numbers, rate: Numbers, bounds: Bounds) -> Numbers:
+    xp = namespace(value, rate)
     ahead = xp.where(rate > 0, bounds[1], bounds[0])
     return xp.maximum(_ratio(ahead - value, rate, rate != 0), 0.0)
 
 
-def to_spheres(position: Vector, direction: Vector, bounds: Bounds) -> Values:
+def to_spheres(position: Vector, direction: Vector, bounds: Bounds) -> Numbers:
     along = position.dot(direction)
-    return _to_rounds(backend(along).ones_like(along), along, position.dot(position), bounds)
+    return _to_rounds(namespace(along).ones_like(along), along, position.dot(position), bounds)
 
 
-def _to_rounds(a: Values, b: Values, squared: Values, bounds: Bounds) -> Values:
+def _to_rounds(a: Numbers, b: Numbers, squared: Numbers, bounds: Bounds) -> Numbers:
     """For spheres or cylinders, where the squared radius at distance s is squared + 2bs + as²."""
-    xp = backend(b, squared)
+    xp = namespace(b, squared)
     low, high = bounds
     inner = b**2 - a * (squared - xp.maximum(low, 0.0) ** 2)
     outer = b**2 - xp.where(a > 0, a, 1.0) * (squared - high**2)
@@ -55,9 +57,9 @@ def _to_rounds(a: Values, b: Values, squared: Values, bounds: Bounds) -> Values:
     return xp.maximum(_ratio(xp.where(inwards, -root, root) - b, a, a > 0), 0.0)
 
 
-def _to_cone(p: Vector, n: Vector, bound: Values, side: float) -> Values:
+def _to_cone(p: Vector, n: Vector, bound: Numbers, side: float) -> Numbers:
     """To where the polar angle rises (side 1) or falls (side −1) through a bound."""
-    xp = backend(p, bound)
+    xp = namespace(p, bound)
     cosine = -xp.clip(bound, -1.0, 1.0)
     sine = 1 - abs(cosine)
     # On the cone, cosine² r_cyl² − sine² z² = as² + 2bs + c vanishes.
@@ -79,9 +81,9 @@ def _to_cone(p: Vector, n: Vector, bound: Values, side: float) -> Values:
     return xp.where(valid, xp.maximum(distance, 0.0), np.inf)
 
 
-def _to_half_plane(p: Vector, n: Vector, bound: Values, side: float) -> Values:
+def _to_half_plane(p: Vector, n: Vector, bound: Numbers, side: float) -> Numbers:
     """To where the azimuth rises (side 1) or falls (side −1) through a bound."""
-    xp = backend(p, bound)
+    xp = namespace(p, bound)
     bound = xp.clip(bound, 0.0, 4.0)
     cosine = abs(bound - 2) - 1
     sine = xp.where(bound <= 2, 1.0, -1.0) * (1 - abs(cosine))

@@ -12,9 +12,9 @@ import numpy as np
 from mcwind_jax import limits
 from mcwind_jax.constants import C_LIGHT, DAY
 from mcwind_jax.errors import InputError
-from mcwind_jax.files.layout import is_data
 from mcwind_jax.files.numbers import is_number, to_float
 from mcwind_jax.files.table import Table, parse_table, read_table
+from mcwind_jax.files.table_layout import is_data
 from mcwind_jax.files.text import find_beside, plain_name, read_text
 from mcwind_jax.model.ejecta.composition import Composition, Species, parse_species
 from mcwind_jax.model.ejecta.ejecta import Ejecta, check_time
@@ -153,7 +153,7 @@ def _shell_edges(table: Table, rows: np.ndarray) -> np.ndarray:
 
 
 def _from_logarithm(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
-    logarithm = table.numbers(column, finite=False)[rows]
+    logarithm = table.as_written(column, finite=False)[rows]
     for row in rows[~(logarithm < 20)][:1]:
         raise InputError(f"{table.where(row, column)}: give log10 of the density in g/cm3.")
     return np.where(logarithm > _EMPTY_LOG_DENSITY, 10.0**logarithm, 0.0)
@@ -172,7 +172,7 @@ def _check_positions(
 ) -> None:
     """As in ARTIS a cell's number gives its place, and 3D files may list z, y, x."""
     places = np.unravel_index(np.arange(len(rows)), [len(edges) - 1 for edges in speeds], order="F")
-    listed = [table.numbers(axis + 1)[rows] / time for axis in range(len(speeds))]
+    listed = [table.numbers(axis + 1, "cm")[rows] / time for axis in range(len(speeds))]
     # 2D files give a cell's centre, and 3D files its lower corner or its centre.
     offset, slack = (0.5, 0.05) if len(speeds) == 2 else (0.25, 0.3)
 

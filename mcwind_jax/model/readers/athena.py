@@ -150,8 +150,8 @@ def _lay_along(axes: list[np.ndarray], path: Path) -> tuple[np.ndarray, list[int
         part = edges[start : start + len(axis)]
         if len(part) != len(axis) or np.abs(part - axis).max() > tolerance:
             raise InputError(
-                f"The blocks of {path} do not line up, as with mesh refinement. Resample the run "
-                "on one level, and give it as HDF5 or NPZ with model.columns."
+                f"The blocks of {path} do not line up, as with mesh refinement. Give the run's "
+                ".athdf file instead."
             )
     spans = sorted({(start, start + len(x) - 1) for x, start in zip(axes, starts, strict=True)})
     return edges, starts, max(spans[0][1] - spans[1][0], 0) if len(spans) > 1 else 0

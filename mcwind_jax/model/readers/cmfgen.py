@@ -14,6 +14,7 @@ from mcwind_jax.files.numbers import parse_numbers, to_float
 from mcwind_jax.files.table import parse_table
 from mcwind_jax.files.text import find_beside, read_text
 from mcwind_jax.model.arrays import model_from_arrays
+from mcwind_jax.model.mixtures import completed_fields, unstated_mass
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.readers.format import Format, ReadOptions
 
@@ -48,8 +49,14 @@ def read_rvtj(path: Path, options: ReadOptions) -> Model:
         "electron_density": blocks.get("Electron density"),
         "filling_factor": filling,
     }
-    columns |= _composition(path) or _hydrogen_and_helium(blocks, density)
-    model = model_from_arrays(columns, source=str(path))
+    elements = _composition(path)
+    model = model_from_arrays(columns | elements, source=str(path))
+    if not elements:
+        order = slice(None) if model.input_order is None else model.input_order
+        stated = _hydrogen_and_helium(blocks, density)
+        model = replace(model, stated_fractions={s: x[order] for s, x in stated.items()})
+        if stated and not options.abundances and not unstated_mass(model, {}):
+            model = replace(model, **completed_fields(model, {}))
     luminosity = _stated(text, r"L\(Lsun\):", path)
     if not luminosity:
         return model
@@ -90,16 +97,16 @@ class _Blocks:
 
 
 def _hydrogen_and_helium(blocks: _Blocks, density: np.ndarray) -> dict[str, np.ndarray]:
-    """The mass fractions that RVTJ itself gives, if they make up nearly all of the gas."""
-    fractions = {
-        f"X_{symbol}": blocks.get(title) * atomic_mass(atomic_number(symbol)) / density
-        for symbol, title in (("H", "Hydrogen Density"), ("He", "Helium Density"))
-        if blocks.find(title) is not None and np.all(density > 0)
-    }
-    if not fractions or np.min(sum(fractions.values())) < 0.95:
+    """The mass fractions that RVTJ itself gives. Of the two, one without a block is absent."""
+    titles = {"H": "Hydrogen Density", "He": "Helium Density"}
+    if all(blocks.find(title) is None for title in titles.values()) or not np.all(density > 0):
         return {}
-    logger.info("No MOD_SUM or VADAT lies beside %s: only its H and He are used.", blocks.path)
-    return fractions
+    return {
+        symbol: np.zeros_like(density)
+        if blocks.find(title) is None
+        else blocks.get(title) * atomic_mass(atomic_number(symbol)) / density
+        for symbol, title in titles.items()
+    }
 
 
 def read_rvsig(path: Path, options: ReadOptions) -> Model:

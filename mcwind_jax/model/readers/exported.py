@@ -8,49 +8,18 @@ from typing import Any
 import numpy as np
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.model import checks
-from mcwind_jax.model.arrays import COLUMN_UNITS, LAYOUTS, model_from_arrays
-from mcwind_jax.model.flows import flow_from_cells, radial_flow, spherical_basis
+from mcwind_jax.model.arrays import model_from_arrays
+from mcwind_jax.model.flows import radial_flow
+from mcwind_jax.model.gridded import model_on_mesh
 from mcwind_jax.model.mesh import Rectilinear
-from mcwind_jax.model.model import OPTIONAL_COLUMNS, Model
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.native_columns import LAYOUTS
 from mcwind_jax.model.velocity.analytic import Radial, Rotating
 from mcwind_jax.model.velocity.fitting import velocities_at
 
 logger = logging.getLogger(__name__)
 
 _ROUNDING = 1e-6
-
-
-def model_on_mesh(
-    mesh: Rectilinear, columns: Mapping[str, np.ndarray], source: str, rows: Any = None
-) -> Model:
-    """From native columns in the mesh's own order of cells."""
-    names = LAYOUTS[f"{mesh.dimension}D points"][1]
-    if lacking := [name for name in (*names, "density") if name not in columns]:
-        raise InputError(f"{source}: no column {', '.join(lacking)}. Add it, or map it.")
-
-    def where(cell: int) -> str:
-        return f"{source}, cell {cell}" if rows is None else f"{source}, line {rows[cell]}"
-
-    filled = columns["density"] != 0
-    gas: dict[str, Any] = {
-        name: checks.checked_column(name, values, filled, where)
-        for name, values in columns.items()
-        if COLUMN_UNITS.get(name) not in ("cm", "cm/s")
-    }
-    for name in names:
-        checks.check_speeds(columns[name] * filled, where, name)
-    velocity = np.column_stack([columns[name] for name in names])
-    if mesh.coordinates == "spherical":
-        velocity = np.einsum("cij,cj->ci", spherical_basis(mesh), velocity)
-    return Model(
-        mesh,
-        flow_from_cells(mesh, velocity, gas["density"]),
-        **{name: gas.pop(name) for name in ("density", *OPTIONAL_COLUMNS) if name in gas},
-        mass_fractions={name[2:]: gas.pop(name) for name in list(gas) if name.startswith("X_")},
-        ion_fractions=gas,
-        source=source,
-    )
 
 
 def exported_model(

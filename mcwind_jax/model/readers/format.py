@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from mcwind_jax.model.source import ModelSource
+from mcwind_jax import limits
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.parameters import parameter
-
-if TYPE_CHECKING:
-    from mcwind_jax.model.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +21,24 @@ class ReadOptions(ModelSource):
         above=0,
     )
     columns: dict[str, str | int] = parameter(
-        {},
-        "The file's name, or column number from 1, for each native column, as {r:radius,v:2}.",
+        {}, "The file's name, or column number from 1, for each native column, as {r:radius,v:2}."
     )
     units: dict[str, str] = parameter(
         {},
         "Unit of each native column that is not in cgs, as {r:Rsun,v:km/s}; 'dex(g/cm3)' is a log.",
+    )
+    tile: bool = parameter(
+        False,
+        "Repeat a wedge of a spherical grid over the sphere: copies in φ, mirror images in θ.",
+    )
+    max_cells: int = parameter(
+        2**22,
+        "A refined mesh is laid on a grid of at most this many cells; finer levels are averaged.",
+        minimum=8,
+        maximum=limits.MODEL_CELLS,
+    )
+    par_file: Path | None = parameter(
+        None, "The .par file that says how an AMRVAC .dat is stretched; by default one beside it."
     )
     unit_length: float | None = parameter(
         None, "Code unit of length of a hydrodynamic snapshot.", unit="cm", above=0

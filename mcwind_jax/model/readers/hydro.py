@@ -12,6 +12,7 @@ from mcwind_jax.model.checks import check_speeds
 from mcwind_jax.model.flows import flow_from_cells
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.model import Model
+from mcwind_jax.model.native_columns import PLANAR
 from mcwind_jax.model.readers.format import ReadOptions
 
 logger = logging.getLogger(__name__)
@@ -39,12 +40,19 @@ class HydroState:
     density: np.ndarray
     velocity: np.ndarray
     pressure: np.ndarray | None
+    # In K, where the code has its own.
+    temperature: np.ndarray | None = None
+
+
+def code_units(path: Path, options: ReadOptions) -> list[float]:
+    """Of length, density and velocity, in cgs."""
+    if unset := [f"model.{key}" for key in CODE_UNITS if getattr(options, key) is None]:
+        logger.warning("%s is in code units, shown here as if cgs. Set %s.", path, ", ".join(unset))
+    return [getattr(options, key) or 1.0 for key in CODE_UNITS]
 
 
 def hydro_model(state: HydroState, path: Path, options: ReadOptions) -> Model:
-    length, density_unit, speed = (getattr(options, key) or 1.0 for key in CODE_UNITS)
-    if unset := [f"model.{key}" for key in CODE_UNITS if getattr(options, key) is None]:
-        logger.warning("%s is in code units, shown here as if cgs. Set %s.", path, ", ".join(unset))
+    length, density_unit, speed = code_units(path, options)
     _check_values(state, path)
     coordinates = _coordinates(state, path, options)
     mesh, components = _mesh(coordinates, state.edges, length, path)
@@ -53,16 +61,21 @@ def hydro_model(state: HydroState, path: Path, options: ReadOptions) -> Model:
     check_speeds(np.linalg.norm(velocity, axis=1), lambda cell: f"{path}, cell {cell}", "velocity")
     if isinstance(mesh, Shells) and velocity[:, 1:].any():
         logger.warning("%s is 1D: only its radial velocity is used.", path)
-    temperature = _temperature(state, path, options)
+    if state.temperature is None:
+        temperature = gas_temperature(state.pressure, state.density, path, options)
+    else:
+        temperature = state.temperature.ravel()
     flow = flow_from_cells(mesh, velocity, density)
     return Model(mesh, flow, density * density_unit, temperature, source=str(path))
 
 
-def _temperature(state: HydroState, path: Path, options: ReadOptions) -> np.ndarray | None:
-    if state.pressure is None or not options.unit_velocity or options.temperature:
+def gas_temperature(
+    pressure: np.ndarray | None, density: np.ndarray, path: Path, options: ReadOptions
+) -> np.ndarray | None:
+    if pressure is None or not options.unit_velocity or options.temperature:
         return None
     weight = options.mean_molecular_weight
-    energy = state.pressure / np.maximum(state.density, 1 / _HUGE) * options.unit_velocity**2
+    energy = pressure / np.maximum(density, 1 / _HUGE) * options.unit_velocity**2
     temperature = (weight * ATOMIC_MASS * energy / K_BOLTZMANN).ravel()
     logger.info("Temperatures follow from pressure, with model.mean_molecular_weight=%g.", weight)
     # The codes' floors on pressure and density give temperatures that mean nothing.
@@ -130,11 +143,9 @@ def _mesh(
             return Shells(radius), [0, 1, 2]
         case "spherical", False, _:
             angles = [_angles(axis) for axis in (edges[1:2] if is_flat[2] else edges[1:])]
-            mesh = Rectilinear("spherical", (radius, *angles))
-            sky = mesh.volumes().sum() / Shells(radius).volumes().sum()
-            if sky < 0.999:
-                logger.warning("%s covers %.0f%% of the sky; the rest is empty.", path, 100 * sky)
-            return mesh, [0, 1, 2]
+            return Rectilinear("spherical", (radius, *angles)), [0, 1, 2]
+        case ("spherical", True, False) | ("polar", False, True) | ("cylindrical", True, False):
+            raise InputError(f"{path} is planar: {PLANAR}")
         case "cylindrical", False, True:
             return Rectilinear("cylindrical", (radius, _even(edges[1]) * length)), [0, 2, 1]
         case "polar", True, False:

@@ -18,7 +18,8 @@ from mcwind_jax.constants import (
 from mcwind_jax.elements import SYMBOLS, atomic_mass, atomic_number
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.numbers import is_number, to_float, to_floats
-from mcwind_jax.files.table import Table, parse_table, read_table
+from mcwind_jax.files.spellings import looks_like_unit
+from mcwind_jax.files.table import Table, parse_table
 from mcwind_jax.files.text import is_text, read_head, read_text
 from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.model import Model
@@ -29,17 +30,26 @@ logger = logging.getLogger(__name__)
 _PRINTOUT = re.compile(r"RSTAR\s*=\s*\S+\s+R_SUN", re.I)
 _ABUNDANCE = re.compile(r"^[ \t*]*([A-Za-z]{1,2})[ \t]+\d\S*E\S+[ \t]+(\d\S*E\S+)", re.M | re.I)
 _FILES_SEARCHED = 200
+# How the names of the four columns begin. The third counts nuclei, not electrons.
+_INITIALS = ("r", "v", r"n(?!_?e\b)|entot|(total|particle|atom)", "t")
+_STELLAR_RADII = re.compile(r"(r_?(\*|star|ref|0))?|stellar radii", re.I)
 
 
 def read_powr(path: Path, options: ReadOptions) -> Model:
     """Columns: r/R*, velocity in km/s, mean number density of nuclei in cm-3, temperature in K."""
-    table = read_table(path, header=False)
+    table = _table(read_text(path), path)
     if table.matrix().shape[1] != 4:
         raise InputError(
             f"{path} does not have PoWR's four columns: r/R*, v, nuclei per cm3, T. "
             "Name the columns of another layout with model.columns."
         )
-    scaled_radius, speed, nuclei, temperature = table.matrix().T
+    if _other_names(table) or not _STELLAR_RADII.fullmatch(table.unit(0)):
+        raise InputError(
+            f"{path} has the columns {', '.join(table.labels)}, where PoWR's are r/R*, v, nuclei "
+            "per cm3 and T. Say which is which with model.columns."
+        )
+    scaled_radius, speed = table.as_written(0), table.numbers(1, "km/s")
+    nuclei, temperature = table.numbers(2, "cm-3"), table.numbers(3, "K")
     if not _starts_at_the_star(table):
         raise InputError(
             f"{path}: the smallest radius is {scaled_radius.min():g}, where PoWR's r/R* reaches 1. "
@@ -101,6 +111,21 @@ def read_powr(path: Path, options: ReadOptions) -> Model:
     )
 
 
+def _table(text: str, path: Path) -> Table:
+    """With its header, unless that is only a title of four words."""
+    table = parse_table(text, path, expect=("r", "v", "n", "t"))
+    initials = sum(
+        bool(re.match(x, name, re.I)) for x, name in zip(_INITIALS, table.names, strict=False)
+    )
+    is_header = initials > 1 or table.has("density") or any(map(looks_like_unit, table.units))
+    return table if is_header else parse_table(text, path, header=False)
+
+
+def _other_names(table: Table) -> bool:
+    pairs = zip(_INITIALS, table.names, strict=False)
+    return any(name and not re.match(initial, name, re.I) for initial, name in pairs)
+
+
 def _composition(printout: str, path: Path | None) -> dict[str, float]:
     """Mass fractions from the table of abundances, or else from the H.67 in the model's title."""
     table = re.search(r"REL\. ABUNDANCES:[^\n]*\n(.*?)(\n[ \t*]*\n|\Z)", printout, re.S | re.I)
@@ -136,14 +161,14 @@ def _is_printout(path: Path) -> bool:
 
 
 def _starts_at_the_star(table: Table) -> bool:
-    return bool(abs(table.numbers(0).min() - 1) < 1e-4)
+    return bool(abs(table.as_written(0).min() - 1) < 1e-4)
 
 
 def _is_powr(path: Path, head: str) -> bool:
     """Four nameless columns, of which the first is in stellar radii and the third counts atoms."""
     try:
-        table = parse_table(head, path) if is_text(head) and len(head) < 50_000 else None
-        if table is None or table.has("density") or len(table) < 2:
+        table = _table(head, path) if is_text(head) and len(head) < 50_000 else None
+        if table is None or table.has("density") or len(table) < 2 or _other_names(table):
             return False
         rows = zip(*(table.text(column) for column in range(len(table.names))), strict=True)
     except InputError:

@@ -27,6 +27,10 @@ logger = logging.getLogger(__name__)
 _GAS = {"rho": "density", "t_e": "temperature", "t_r": "t_rad", "ne": "electron_density"}
 _IONS = {"h1": "H_I", "he2": "He_II", "c4": "C_IV", "n5": "N_V", "o6": "O_VI"}
 _NAMES = ("i", "j", "inwind", "r", "x", "z", "theta", "v_x", "v_y", "v_z", "v_r", "v", *_GAS)
+_UNITS = {"r": "cm", "x": "cm", "z": "cm", "theta": "deg", "v": "cm/s", "vol": "cm3"}
+_UNITS |= {"rho": "g/cm3", "t_e": "K", "t_r": "K", "ne": "cm-3"}
+# The radii of a table have three or four digits, and Sirocco's volumes are sums over a few steps.
+_VOLUME_ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,11 @@ class _Wind:
                 f"{self.table.path} has no column '{name}'. Give an import file, or the "
                 ".master.txt table that windsave2table writes."
             )
-        is_index = name in ("i", "j", "inwind")
-        return (self.table.integers if is_index else self.table.numbers)(self.places[name])
+        if name in ("i", "j", "inwind"):
+            return self.table.integers(self.places[name])
+        return self.table.numbers(
+            self.places[name], "cm/s" if name.startswith("v_") else _UNITS.get(name)
+        )
 
     def refuse(self, rows: np.ndarray, name: str, fault: str) -> None:
         for row in rows[:1]:
@@ -54,7 +61,7 @@ class _Wind:
 def read_sirocco(path: Path, options: ReadOptions) -> Model:
     wind = _lay_out(read_table(path, expect=_NAMES))
     parameters = _parameter_file(path)
-    for name in (name for name in wind.places if name.startswith("v")):
+    for name in (name for name in wind.places if name.startswith("v") and name != "vol"):
         fault = "the speed is not below that of light. Give it in cm/s."
         wind.refuse(np.flatnonzero(np.abs(wind[name]) >= C_LIGHT), name, fault)
     geometry, rows, filled = (_plane if "j" in wind.places else _line)(wind)
@@ -67,7 +74,11 @@ def read_sirocco(path: Path, options: ReadOptions) -> Model:
         return {names[name]: np.where(filled, wind[name][rows], 0.0) for name in found}
 
     gas = per_cell(_GAS)
-    if (filling := _filling_factor(parameters, path)) != 1:
+    volumes = geometry["mesh"].volumes()[filled]
+    measured = np.median(wind["vol"][rows[filled]] / volumes) if "vol" in wind.places else None
+    if unused := [x for n, x in enumerate(wind.table.names) if x and n not in wind.places.values()]:
+        logger.info("%s: these columns are not used: %s.", path, ", ".join(unused))
+    if (filling := _filling_factor(parameters, path, measured)) != 1:
         # A wind save holds the density inside the clumps; an import file holds the mean.
         gas["density"] *= filling if wind.is_save else 1.0
         gas["filling_factor"] = filling
@@ -81,7 +92,7 @@ def read_sirocco(path: Path, options: ReadOptions) -> Model:
 
 def _lay_out(table: Table) -> _Wind:
     if table.has("inwind") and any(map(table.has, ("rcen", "r_cen", "xcen", "vol", "ne"))):
-        names = [name for name in (*_NAMES, *_IONS) if table.has(name)]
+        names = [name for name in (*_NAMES, *_IONS, "vol") if table.has(name)]
         return _Wind(table, {name: table.index(name) for name in names}, is_save=True)
     # Sirocco reads an import file by position, whatever its header says.
     values = table.matrix()
@@ -232,11 +243,26 @@ def _imported(parameters: Path | None) -> list[str]:
     return [Path(value).name.lower() for value in _values(parameters, "Wind.model2import")]
 
 
-def _filling_factor(parameters: Path | None, path: Path) -> float:
+def _filling_factor(parameters: Path | None, path: Path, measured: float | None) -> float:
+    """A wind save's `vol` is that of the clumps; `measured` is its share of the cells'."""
+    stated = _stated_filling_factor(parameters, path)
+    if measured and measured < 1.1 and abs(measured / (stated or 1.0) - 1) > _VOLUME_ROUNDING:
+        measured = min(float(f"{measured:.3g}"), 1.0)
+        overruled = f", and not {stated:g} as in {parameters}" if stated else ""
+        logger.log(
+            logging.WARNING if stated else logging.INFO,
+            f"{path}: its column vol gives a filling factor of {measured:g}{overruled}.",
+        )
+        return measured
+    if stated is None and measured is None:
+        logger.info("No .pf beside %s gives a filling factor: the wind is read as smooth.", path)
+    return 1.0 if stated is None else stated
+
+
+def _stated_filling_factor(parameters: Path | None, path: Path) -> float | None:
     values = _values(parameters, "Wind.filling_factor")
     if not values:
-        logger.info("No .pf beside %s gives a filling factor: the wind is read as smooth.", path)
-        return 1.0
+        return None
     # A model has a filling factor for each domain; tables are named root.DOMAIN.master.txt.
     imported = _imported(parameters)
     kinds = [kind.lower() for kind in _values(parameters, "Wind.type")]

@@ -81,7 +81,7 @@ def _check_whole(table: Table) -> None:
             f"{table.path} has {len(table)} zones, but needs {zones or 2:g}. If it is cut short, "
             "copy it again; else correct nzones."
         )
-    if mass and abs((total := table.numbers("dmass").sum()) / mass - 1) > _MASS_ROUNDING:
+    if mass and abs((total := table.numbers("dmass", "g").sum()) / mass - 1) > _MASS_ROUNDING:
         raise InputError(
             f"{table.path}: its zones hold {total:.6g} g, but its header says {mass:.6g} g. If it "
             "is cut short, copy it again; else correct TOTAL MASS."

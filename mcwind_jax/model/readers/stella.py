@@ -30,9 +30,9 @@ def _read(path: Path, options: ReadOptions) -> Model:
     inner = max(outer[0] ** 3 - 3 * first_volume / (4 * np.pi), 0.0) ** (1 / 3)
     mesh = Shells(np.concatenate([[inner], outer]))
     radii = np.union1d(centres, mesh.edges[[0, -1]])
-    speeds = np.interp(radii, centres, table.numbers("cell_center_v")[rows])
+    speeds = np.interp(radii, centres, table.numbers("cell_center_v", "cm/s")[rows])
     isotopes = [n for n, name in enumerate(table.names) if parse_species(name)]
-    luminosity = table.numbers("luminosity")[rows[-1]] if table.has("luminosity") else 0.0
+    luminosity = table.numbers("luminosity", "erg/s")[rows[-1]] if table.has("luminosity") else 0.0
     return Model(
         mesh=mesh,
         flow=radial_flow(radii, speeds),

@@ -1,10 +1,14 @@
 """The model that an earlier run stored, with that run's cut."""
 
-from mcwind_jax.model.readers.format import Format
-from mcwind_jax.store.reading import load_model
+from pathlib import Path
 
-FORMATS = (
-    Format(
-        "run", lambda path, head: path.is_dir(), lambda path, options: load_model(path), keys=()
-    ),
-)
+from mcwind_jax.model.model import Model
+from mcwind_jax.model.readers.format import Format, ReadOptions
+from mcwind_jax.store.reading import load_fields
+
+
+def _read(path: Path, options: ReadOptions) -> Model:
+    return load_fields(path, ["model"])["model"]
+
+
+FORMATS = (Format("run", lambda path, head: path.is_dir(), _read, keys=()),)

@@ -10,9 +10,9 @@ import numpy as np
 from mcwind_jax.constants import DAY
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.labels import split_label
-from mcwind_jax.files.layout import is_data
 from mcwind_jax.files.safe_yaml import parse_yaml
 from mcwind_jax.files.table import Table, parse_table
+from mcwind_jax.files.table_layout import is_data
 from mcwind_jax.files.text import read_text
 from mcwind_jax.model.ejecta.composition import Composition
 from mcwind_jax.model.ejecta.ejecta import Ejecta, check_time

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.files.labels import conversion
-from mcwind_jax.files.layout import is_data
 from mcwind_jax.files.numbers import to_float
+from mcwind_jax.files.spellings import conversion
 from mcwind_jax.files.table import Table, parse_table, read_table
+from mcwind_jax.files.table_layout import is_data
 from mcwind_jax.files.text import find_beside, plain_name, read_text
 from mcwind_jax.model.ejecta.composition import Composition, Species, parse_species
 from mcwind_jax.model.ejecta.ejecta import Ejecta, check_time

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.backend import Values, look_up
 from mcwind_jax.model.geometry.coordinates import radius
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import Numbers, pick
 from mcwind_jax.transport.flow import Flow
 from mcwind_jax.transport.pytree import pytree
 from mcwind_jax.transport.vector import Vector
@@ -31,10 +31,10 @@ class Radial:
     def velocity(self, position: Vector) -> Vector:
         return position * self.rate(radius(position, self.floor))
 
-    def rate(self, r: Values) -> Values:
+    def rate(self, r: Numbers) -> Numbers:
         """v/r."""
         shell = self.radii.interval(r)
-        return look_up(self.intercepts, shell) / r + look_up(self.slopes, shell)
+        return pick(self.intercepts, shell) / r + pick(self.slopes, shell)
 
 
 @storable("rotating_flow")

@@ -1,1 +1,1 @@
-"""Statistical equilibrium and thermal balance in the measured radiation field."""
+"""Statistical equilibrium (eq. 14) and thermal balance in the measured radiation field."""

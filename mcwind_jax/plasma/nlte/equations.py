@@ -1,20 +1,21 @@
-"""Statistical equilibrium and the electrons' heat balance, linear in the populations.
+"""Statistical equilibrium, eq. 14, and the balance of heating with the cooling of eq. 30.
 
-Whatever is not linear (n_e, escape probabilities, the cell's own light) is taken from a trial.
+The rates are those of appendix B, and the balance is Lucy's (2003). Both are linear in the
+populations once n_e, the escape probabilities and the cell's own light are taken from a trial.
 """
 
 import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT, H_PLANCK, K_BOLTZMANN
-from mcwind_jax.plasma.escape import escape_probability
-from mcwind_jax.plasma.nlte.bins import FieldBins
-from mcwind_jax.plasma.nlte.cells import Bystanders, Cells, Populations
+from mcwind_jax.plasma.nlte.cell_data import CellData, CellState, NebularElements
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import Incident, LineLight
 from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.plasma.nlte.own_light import OwnLight, total_free_free_strength
 from mcwind_jax.plasma.nlte.stationary import stationary
-from mcwind_jax.plasma.rates import planck_occupation
+from mcwind_jax.rates.escape_probability import escape_probability
+from mcwind_jax.rates.thermal import planck_occupation
 from mcwind_jax.transport.pytree import once, pytree
 
 
@@ -29,14 +30,14 @@ class Switches:
 
 
 @pytree
-class Setting:
+class Environment:
     """Some cells, and all that acts on them."""
 
     network: Network
     bins: FieldBins
     switches: Switches
-    cells: Cells
-    others: Bystanders
+    cells: CellData
+    others: NebularElements
     incident: Incident
     line_light: LineLight
     # The share of the mean chord along which a cell dims the incident light.
@@ -44,7 +45,7 @@ class Setting:
 
 
 @pytree
-class Field:
+class CellRadiation:
     """The radiation in the cells, given trial populations."""
 
     own: OwnLight
@@ -60,11 +61,18 @@ class Field:
     stimulated: Array
 
 
-def field_in(setting: Setting, trial: Populations) -> Field:
-    network, bins, cells, incident = setting.network, setting.bins, setting.cells, setting.incident
-    chord = cells.chord * cells.filling * setting.switches.own_light
-    own = once(OwnLight.of(network, bins, trial, setting.others, chord, setting.switches.free_free))
-    dimming = 1 / (1 + setting.shadow * own.depth)
+def field_in(environment: Environment, trial: CellState) -> CellRadiation:
+    network, bins, cells, incident = (
+        environment.network,
+        environment.bins,
+        environment.cells,
+        environment.incident,
+    )
+    chord = cells.chord * cells.filling * environment.switches.own_light
+    own = once(
+        OwnLight.of(network, bins, trial, environment.others, chord, environment.switches.free_free)
+    )
+    dimming = 1 / (1 + environment.shadow * own.depth)
     flux, tilt = incident.flux * dimming, incident.tilt * dimming
     occupation = (flux / (H_PLANCK * bins.centre) + own.photons) / bins.states
 
@@ -72,9 +80,11 @@ def field_in(setting: Setting, trial: Populations) -> Field:
     opacity = once(jnp.maximum(network.line_opacity(trial.levels), 0.0) * cells.filling[:, None])
     escape = once(escape_probability(opacity, cells.gradients[:, None]))
     own_at_lines = own.at_lines(network, bins)
-    seen = setting.line_light.seen(opacity, escape, cells, dimming[:, bins.line_bin], own_at_lines)
+    seen = environment.line_light.seen(
+        opacity, escape, cells, dimming[:, bins.line_bin], own_at_lines
+    )
     from_outside = jnp.maximum(flux @ bins.rate + tilt @ bins.rate_tilt, 0.0)
-    return Field(
+    return CellRadiation(
         own=own,
         flux=flux,
         tilt=tilt,
@@ -86,12 +96,12 @@ def field_in(setting: Setting, trial: Populations) -> Field:
     )
 
 
-def equilibrium(setting: Setting, trial: Populations, with_heat: bool) -> tuple[Array, Array]:
+def equilibrium(environment: Environment, trial: CellState, with_heat: bool) -> tuple[Array, Array]:
     """The levels' densities, and the net heating in erg/(cm³ s) that goes with them."""
-    network, bins, field = setting.network, setting.bins, field_in(setting, trial)
+    network, bins, field = environment.network, environment.bins, field_in(environment, trial)
     own, lines = field.own, network.lines
     temperature, electrons = trial.temperature[:, None], trial.electrons[:, None]
-    colliding = electrons * setting.switches.collisions
+    colliding = electrons * environment.switches.collisions
     excite, quench = network.collisions.coefficients(temperature, network.collision_index)
     strip, three_body = network.continua.collisions(temperature)
 
@@ -114,7 +124,7 @@ def equilibrium(setting: Setting, trial: Populations, with_heat: bool) -> tuple[
     ]
     rates = once(rates)
     levels = _shares(network, jnp.concatenate(rates, axis=1)) * (
-        setting.cells.nuclei @ network.membership.T
+        environment.cells.nuclei @ network.membership.T
     )
     if not with_heat:
         return levels, jnp.zeros_like(trial.temperature)
@@ -124,9 +134,9 @@ def equilibrium(setting: Setting, trial: Populations, with_heat: bool) -> tuple[
     heating = ((upper * rates[4] - lower * rates[1]) * gap).sum(axis=1)
     bound, parent = (levels[:, ends] * network.edge_solved for ends in network.edge_ends)
     captured = (parent * three_body * electrons - bound * strip) * colliding
-    absorbed, emitted = _bound_free_heat(setting, trial, field)
+    absorbed, emitted = _bound_free_heat(environment, trial, field)
     by_edge = captured * network.continua.binding + bound * absorbed - parent * emitted
-    return levels, heating + by_edge.sum(axis=1) + _continuous_heating(setting, trial, field)
+    return levels, heating + by_edge.sum(axis=1) + _continuous_heating(environment, trial, field)
 
 
 def _shares(network: Network, rates: Array) -> Array:
@@ -140,9 +150,11 @@ def _shares(network: Network, rates: Array) -> Array:
     return jnp.concatenate(shares).T
 
 
-def _bound_free_heat(setting: Setting, trial: Populations, field: Field) -> tuple[Array, Array]:
+def _bound_free_heat(
+    environment: Environment, trial: CellState, field: CellRadiation
+) -> tuple[Array, Array]:
     """The electrons' gain per bound atom, and their loss per ion, less what an edge takes back."""
-    bins, own, network = setting.bins, field.own, setting.network
+    bins, own, network = environment.bins, field.own, environment.network
 
     def with_spare_energy(photons: Array, area: Array) -> Array:
         return photons @ (area * bins.excess) + (photons * own.offset) @ area
@@ -160,13 +172,13 @@ def _bound_free_heat(setting: Setting, trial: Populations, field: Field) -> tupl
     return gain, cooling * leaving
 
 
-def _continuous_heating(setting: Setting, trial: Populations, field: Field) -> Array:
+def _continuous_heating(environment: Environment, trial: CellState, field: CellRadiation) -> Array:
     """Free-free heating less cooling, and the work P ∇·v."""
-    bins, thermal = setting.bins, K_BOLTZMANN * trial.temperature
+    bins, thermal = environment.bins, K_BOLTZMANN * trial.temperature
     surplus = field.occupation - planck_occupation(bins.centre, trial.temperature[:, None])
     net = (field.own.free_free * surplus) @ (H_PLANCK * bins.centre * bins.states)
-    strength = total_free_free_strength(setting.network, trial, setting.others)
-    past_the_bins = jnp.exp(-H_PLANCK * bins.edges[-1] / thermal) * setting.switches.free_free
+    strength = total_free_free_strength(environment.network, trial, environment.others)
+    past_the_bins = jnp.exp(-H_PLANCK * bins.edges[-1] / thermal) * environment.switches.free_free
     net -= strength * 8 * jnp.pi * thermal / C_LIGHT**2 * past_the_bins
-    particles = trial.electrons + setting.cells.nuclei.sum(axis=1) + setting.others.nuclei
-    return net - setting.switches.adiabatic * particles * thermal * setting.cells.divergence
+    particles = trial.electrons + environment.cells.nuclei.sum(axis=1) + environment.others.nuclei
+    return net - environment.switches.adiabatic * particles * thermal * environment.cells.divergence

@@ -1,13 +1,16 @@
-"""The light that falls on each cell from outside it, and on each of its lines."""
+"""The light that falls on each cell from outside it, and on each of its lines.
+
+A line sees ⟨βI⟩/⟨β⟩ (Castor 1970), which takes the place of J in eq. B.4 off homology.
+"""
 
 import jax
 import numpy as np
 
 from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.plasma.arrays import Numbers, namespace
-from mcwind_jax.plasma.escape import escape_probability
-from mcwind_jax.plasma.nlte.bins import FieldBins
-from mcwind_jax.plasma.nlte.cells import Cells
+from mcwind_jax.plasma.nlte.cell_data import CellData
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
+from mcwind_jax.rates.escape_probability import escape_probability
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.pytree import pytree
 
 # A beam's mean intensity in a slab of depth τ falls as 1 − τ/2, and the slab's chord is 2τ.
@@ -59,7 +62,9 @@ class LineLight:
     direct_share: Numbers
 
     @staticmethod
-    def of(incident: Incident, bins: FieldBins, cells: Cells, direct_use: Numbers) -> "LineLight":
+    def of(
+        incident: Incident, bins: FieldBins, cells: CellData, direct_use: Numbers
+    ) -> "LineLight":
         """`direct_use` per cell: 0 for none, 1 as far as the samples allow, inf for only that."""
         xp = namespace(incident.flux)
         wide = incident.flux @ bins.wide
@@ -84,7 +89,7 @@ class LineLight:
         return LineLight(occupation, gradient, incident.direct, share)
 
     def seen(
-        self, opacity: Numbers, escape: Numbers, cells: Cells, dimming: Numbers, own: Numbers
+        self, opacity: Numbers, escape: Numbers, cells: CellData, dimming: Numbers, own: Numbers
     ) -> Numbers:
         """⟨βI⟩/⟨β⟩ in photons per state, where `escape` is ⟨β⟩ and `own` comes from all sides.
 

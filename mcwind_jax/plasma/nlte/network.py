@@ -1,4 +1,4 @@
-"""The levels that are solved for, and the transitions between them."""
+"""The levels of eq. 14 that are solved for, and the place of each transition in its matrix."""
 
 from collections.abc import Collection
 
@@ -7,10 +7,11 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.elements import SYMBOLS
-from mcwind_jax.plasma.arrays import Numbers
-from mcwind_jax.plasma.continua import Continua
-from mcwind_jax.plasma.rates import CollisionRates, LineRates
-from mcwind_jax.plasma.tables import atomic_tables
+from mcwind_jax.rates.atomic_tables import atomic_tables
+from mcwind_jax.rates.bound_bound import LineRates
+from mcwind_jax.rates.bound_free import Continua
+from mcwind_jax.rates.collisions import CollisionRates
+from mcwind_jax.transport.backend import Numbers
 from mcwind_jax.transport.pytree import pytree, static
 
 

@@ -7,11 +7,12 @@ iteration (Rybicki & Hummer 1992, A&A 262, 209). Light is counted in photons, wh
 """
 
 from mcwind_jax.constants import H_PLANCK, K_BOLTZMANN
-from mcwind_jax.plasma.arrays import Numbers, namespace
-from mcwind_jax.plasma.nlte.bins import FieldBins
-from mcwind_jax.plasma.nlte.cells import Bystanders, Populations
+from mcwind_jax.plasma.nlte.cell_data import CellState, NebularElements
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.network import Network
-from mcwind_jax.plasma.rates import free_free_strength, planck_occupation
+from mcwind_jax.rates.free_free import free_free_strength
+from mcwind_jax.rates.thermal import planck_occupation
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.pytree import pytree
 
 # The shape of recombination continua is that of gas no colder than χ/kT = 250, short of underflow.
@@ -56,8 +57,8 @@ class OwnLight:
     def of(
         network: Network,
         bins: FieldBins,
-        gas: Populations,
-        others: Bystanders,
+        gas: CellState,
+        others: NebularElements,
         chord: Numbers,
         free_free: Numbers,
     ) -> "OwnLight":
@@ -79,7 +80,7 @@ class OwnLight:
         bound, parent = (gas.levels[:, ends] * network.edge_solved for ends in network.edge_ends)
         recombinations = network.continua.recombination(temperature) * parent * electrons
         bound_free = thermal * ((recombinations / total) @ bins.area.T)
-        absorbing = free_free * free_free_opacity(network, bins, gas, others)
+        absorbing = free_free * binned_free_free_opacity(network, bins, gas, others)
         emission = bound_free + absorbing * bins.states * planck_occupation(
             bins.centre, temperature
         )
@@ -98,8 +99,8 @@ class OwnLight:
         )
 
 
-def free_free_opacity(
-    network: Network, bins: FieldBins, gas: Populations, others: Bystanders
+def binned_free_free_opacity(
+    network: Network, bins: FieldBins, gas: CellState, others: NebularElements
 ) -> Numbers:
     xp = namespace(gas.levels)
     temperature = gas.temperature[:, None]
@@ -107,6 +108,6 @@ def free_free_opacity(
     return total_free_free_strength(network, gas, others)[:, None] * stimulated / bins.centre**3
 
 
-def total_free_free_strength(network: Network, gas: Populations, others: Bystanders) -> Numbers:
+def total_free_free_strength(network: Network, gas: CellState, others: NebularElements) -> Numbers:
     solved = (gas.levels * free_free_strength(gas.temperature[:, None], network.charge)).sum(axis=1)
     return gas.electrons * (solved + others.charge_squared * free_free_strength(gas.temperature, 1))

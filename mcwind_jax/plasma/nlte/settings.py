@@ -10,10 +10,11 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.elements import SYMBOLS, atomic_number
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Photosphere
 from mcwind_jax.parameters import parameter
+from mcwind_jax.plasma.given import state_from_run
 from mcwind_jax.plasma.modes import Nebular, Plasma, starting_field
 from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.storable import storable
 
 logger = logging.getLogger(__name__)
@@ -74,13 +75,18 @@ class NLTE(Plasma):
                 raise InputError(f"plasma.elements: {error}") from None
             object.__setattr__(self, "elements", symbols)
 
+    def method(self, atoms: AtomicData) -> str:
+        from mcwind_jax.plasma.nlte.solved_elements import choose_elements
+
+        solved = choose_elements(None if self.elements is None else tuple(self.elements), atoms)
+        others = ", the rest nebular" if len(solved) < len(atoms.elements) else ""
+        return f"NLTE for {', '.join(solved)}{others}"
+
     def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         """Only a first guess. `Iteration.begin` makes it a solution."""
         if self.start_from is None:
             field = starting_field(model, photosphere)
             return Nebular().in_field(model, atoms, field)
-        from mcwind_jax.plasma.given import state_from_run
-
         earlier = state_from_run(self.start_from, model, atoms)
         if self.thermal_balance:
             return earlier

@@ -1,4 +1,4 @@
-"""Iterates each cell to equilibrium with the light that falls on it, a batch of cells at a time.
+"""Iterates each cell to eq. 14, charge balance and thermal balance in the light that falls on it.
 
 The number of sweeps is fixed. A rule that stopped on the numbers could turn the rounding of the
 tallies, which differs between ranks and restarts, into a different result.
@@ -13,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mcwind_jax.plasma.arrays import Numbers
-from mcwind_jax.plasma.iteration_progress import Share
-from mcwind_jax.plasma.nlte.bins import FieldBins
-from mcwind_jax.plasma.nlte.cells import Bystanders, Cells, Populations
-from mcwind_jax.plasma.nlte.equations import Setting, Switches, equilibrium, field_in
+from mcwind_jax.plasma.nlte.cell_data import CellData, CellState, NebularElements
+from mcwind_jax.plasma.nlte.equations import Environment, Switches, equilibrium, field_in
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import Incident, LineLight
 from mcwind_jax.plasma.nlte.network import Network
-from mcwind_jax.plasma.rates import intensity_per_photon
+from mcwind_jax.rates.thermal import intensity_per_photon
+from mcwind_jax.runtime.ranks import Share
+from mcwind_jax.transport.backend import Numbers
 from mcwind_jax.transport.compiler import compiler_options
 from mcwind_jax.transport.pytree import pytree
 
@@ -40,16 +40,16 @@ _MOST_CPU_CELLS = 32
 class Task:
     """The solver's input for each cell."""
 
-    cells: Cells
-    others: Bystanders
+    cells: CellData
+    others: NebularElements
     incident: Incident
     direct_use: Numbers
-    trial: Populations
+    trial: CellState
 
 
 @pytree
 class Solution:
-    gas: Populations
+    gas: CellState
     # As in `Radiation`. The solved lines' intensities are the largest array, so they are float32.
     line_intensity: Numbers
     photoionisation: Numbers
@@ -108,21 +108,21 @@ def _solve(
 ) -> Solution:
     incident = task.incident.physical()
     line_light = LineLight.of(incident, bins, task.cells, task.direct_use)
-    setting = Setting(
+    environment = Environment(
         network, bins, switches, task.cells, task.others, incident, line_light, shadow
     )
 
-    def sweep(_: Array, trials: tuple[Populations, Populations]) -> tuple[Populations, Populations]:
+    def sweep(_: Array, trials: tuple[CellState, CellState]) -> tuple[CellState, CellState]:
         trial = trials[1]
         if coldest is None:
-            found = replace(trial, levels=equilibrium(setting, trial, with_heat=False)[0])
+            found = replace(trial, levels=equilibrium(environment, trial, with_heat=False)[0])
         else:
-            found = _towards_thermal_balance(setting, trial, coldest)
-        return trial, _towards_charge_balance(setting, found)
+            found = _towards_thermal_balance(environment, trial, coldest)
+        return trial, _towards_charge_balance(environment, found)
 
     before, gas = jax.lax.fori_loop(0, sweeps, sweep, (task.trial, task.trial))
     gas = replace(gas, electrons=gas.levels @ network.charge + task.others.electrons)
-    field, temperature = field_in(setting, gas), gas.temperature[:, None]
+    field, temperature = field_in(environment, gas), gas.temperature[:, None]
     per_ion = network.continua.recombination(temperature) / network.continua.saha_factor(
         temperature
     )
@@ -139,32 +139,34 @@ def _solve(
     )
 
 
-def _towards_thermal_balance(setting: Setting, trial: Populations, coldest: Array) -> Populations:
+def _towards_thermal_balance(
+    environment: Environment, trial: CellState, coldest: Array
+) -> CellState:
     """A bounded Newton step in ln T. The populations follow T, or dense gas would seem stiff."""
     temperatures = trial.temperature * jnp.exp(jnp.array([[0.0], [_PROBE_STEP]]))
     levels, (heating, hotter) = jax.lax.map(
-        lambda temperature: equilibrium(setting, replace(trial, temperature=temperature), True),
+        lambda temperature: equilibrium(environment, replace(trial, temperature=temperature), True),
         temperatures,
     )
     restoring = jnp.maximum((heating - hotter) / _PROBE_STEP, 0.0)
     step = heating / (jnp.hypot(restoring, heating / _LARGEST_STEP) + 1e-300)
     temperature = jnp.clip(trial.temperature * jnp.exp(step), coldest, HOTTEST)
-    return Populations(levels[0], trial.electrons, temperature)
+    return CellState(levels[0], trial.electrons, temperature)
 
 
-def _towards_charge_balance(setting: Setting, gas: Populations) -> Populations:
+def _towards_charge_balance(environment: Environment, gas: CellState) -> CellState:
     """A Newton step in ln n_e, for ion ratios that go as 1/n_e."""
     charge, member, nuclei = (
-        setting.network.charge,
-        setting.network.membership,
-        setting.cells.nuclei,
+        environment.network.charge,
+        environment.network.membership,
+        environment.cells.nuclei,
     )
     given = (gas.levels * charge) @ member
     spread = (gas.levels * charge**2) @ member - given**2 / jnp.maximum(nuclei, 1e-300)
     least = _LEAST_IONISATION * nuclei.sum(axis=1) + 1e-100
-    implied = given.sum(axis=1) + setting.others.electrons + least
+    implied = given.sum(axis=1) + environment.others.electrons + least
     step = jnp.log(implied / gas.electrons) / (1 + jnp.maximum(spread.sum(axis=1), 0) / implied)
     step = jnp.clip(step, -5.0, 5.0)
     levels = gas.levels * jnp.exp(-charge * step[:, None])
     levels *= (nuclei / jnp.maximum(levels @ member, 1e-300)) @ member.T
-    return Populations(levels, gas.electrons * jnp.exp(step), gas.temperature)
+    return CellState(levels, gas.electrons * jnp.exp(step), gas.temperature)

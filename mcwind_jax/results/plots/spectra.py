@@ -6,31 +6,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcwind_jax.constants import ANGSTROM, C_LIGHT
+from mcwind_jax.files import charts
 from mcwind_jax.files.ecsv import Columns
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels, scaled
 from mcwind_jax.results.angles import angle_edges
-from mcwind_jax.results.plots.curves import (
-    Curve,
-    count_text,
-    flux_axis,
-    from_zero,
-    legend,
-    legend_beside,
-    legend_room,
-    merged_starts,
-    series_colours,
-    wavelength_axis,
-)
+from mcwind_jax.snapshot import Snapshot
+from mcwind_jax.tardis_reference.agreement import TardisComparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mcwind_jax.results.tardis.comparison import TardisComparison
-    from mcwind_jax.store.snapshot import Snapshot
 
-
-def plot_spectrum(run: "Snapshot", spectrum: Columns, path: Path) -> None:
-    curve = Curve.of(spectrum)
+def plot_spectrum(run: Snapshot, spectrum: Columns, path: Path) -> None:
+    curve = charts.Curve.of(spectrum)
     frequency, density = run.photosphere.spectrum()
     wavelength = np.geomspace(curve.edges[0], curve.edges[-1], 1000)
     at = C_LIGHT / ANGSTROM / wavelength
@@ -39,34 +27,34 @@ def plot_spectrum(run: "Snapshot", spectrum: Columns, path: Path) -> None:
     shown = np.append(curve.values, min(star.max(), 2 * curve.values.max() or np.inf))
     with drawing(path) as figure:
         axes = panels(figure)[0, 0]
-        scale = flux_axis(axes, shown)
+        scale = charts.flux_axis(axes, shown)
         axes.plot(wavelength, star / scale, "--", color=GREY, linewidth=1, label="Star alone")
         curve.draw(axes, scale, color=COLOURS[0], label="Escaping light, ±1σ")
-        from_zero(axes, shown / scale, headroom=1.2)
-        wavelength_axis(axes, curve.edges[0], curve.edges[-1])
-        axes.set_title(f"Average over directions, {_packets(run)}", loc="left")
-        legend(axes)
+        charts.from_zero(axes, shown / scale, headroom=1.2)
+        charts.wavelength_axis(axes, curve.edges[0], curve.edges[-1])
+        _title(axes, "Average over directions", run)
+        charts.legend(axes)
 
 
 def plot_over_tardis(
-    run: "Snapshot", spectrum: Columns, tardis: "TardisComparison", path: Path
+    run: Snapshot, spectrum: Columns, tardis: TardisComparison, path: Path
 ) -> None:
-    ours, theirs = Curve.of(spectrum), Curve.of(tardis.reference)
+    ours, theirs = charts.Curve.of(spectrum), charts.Curve.of(tardis.reference)
     seen = (theirs.edges[1:] > ours.edges[0]) & (theirs.edges[:-1] < ours.edges[-1])
     shown = np.append(ours.values, theirs.values[seen])
     with drawing(path, 8, 5) as figure:
         top, bottom = panels(figure, heights=(3, 1))[:, 0]
-        scale = flux_axis(top, shown)
-        label = f"TARDIS, {count_text(tardis.case.packets)} packets"
+        scale = charts.flux_axis(top, shown)
+        label = f"TARDIS, {charts.count_text(tardis.case.packets)} packets"
         theirs.draw(top, scale, band=False, color=COLOURS[3], linewidth=2.2, label=label)
-        label = f"mcwind_jax, {_packets(run)}"
+        label = f"mcwind_jax, {_packets(run)}, {run.populations}"
         ours.draw(top, scale, band=False, color=COLOURS[0], linewidth=0.8, label=label)
-        from_zero(top, shown / scale)
+        charts.from_zero(top, shown / scale)
         top.set_title(tardis.title, loc="left")
         top.set_title(tardis.verdict, loc="right")
-        legend(top)
+        charts.legend(top)
         _draw_residuals(bottom, tardis.wavelength, tardis.residuals)
-        wavelength_axis(bottom, ours.edges[0], ours.edges[-1])
+        charts.wavelength_axis(bottom, ours.edges[0], ours.edges[-1])
 
 
 def _draw_residuals(axes: "Axes", wavelength: np.ndarray, residuals: np.ndarray) -> None:
@@ -78,31 +66,35 @@ def _draw_residuals(axes: "Axes", wavelength: np.ndarray, residuals: np.ndarray)
     axes.set_ylabel("Difference / σ")
 
 
-def plot_observers(run: "Snapshot", average: Columns, spectra: list[Columns], path: Path) -> None:
-    curves, mean = [Curve.of(table) for table in spectra], Curve.of(average)
+def plot_observers(run: Snapshot, average: Columns, spectra: list[Columns], path: Path) -> None:
+    curves, mean = [charts.Curve.of(table) for table in spectra], charts.Curve.of(average)
     shown = np.concatenate([curve.values for curve in curves])
     polarised = "q" in spectra[0]
-    room = legend_room(observer.label for observer in run.recording.observers)
+    room = charts.legend_room(observer.label for observer in run.recording.observers)
     with drawing(path, 7.5 + room, 7 if polarised else 4.5) as figure:
         axes = panels(figure, heights=(2, 1, 1) if polarised else (1,), right=room)[:, 0]
-        scale = flux_axis(axes[0], shown)
+        scale = charts.flux_axis(axes[0], shown)
         mean.draw(axes[0], scale, False, color="#c4c4c4", linewidth=0.8, label="Average")
         series = zip(
-            run.recording.observers, spectra, curves, series_colours(len(curves)), strict=True
+            run.recording.observers,
+            spectra,
+            curves,
+            charts.series_colours(len(curves)),
+            strict=True,
         )
         for observer, table, curve, colour in series:
             curve.draw(axes[0], scale, len(curves) <= 5, color=colour, label=observer.label)
             for panel, name in zip(axes[1:], "qu", strict=False):
                 _draw_fraction(panel, table, name, colour)
-        from_zero(axes[0], shown / scale)
-        axes[0].set_title(f"Isotropic-equivalent spectra, {_packets(run)}", loc="left")
-        legend_beside(axes[0])
-        wavelength_axis(axes[-1], mean.edges[0], mean.edges[-1])
+        charts.from_zero(axes[0], shown / scale)
+        _title(axes[0], "Isotropic-equivalent spectra", run)
+        charts.legend_beside(axes[0])
+        charts.wavelength_axis(axes[-1], mean.edges[0], mean.edges[-1])
 
 
 def _draw_fraction(axes: "Axes", table: Columns, name: str, colour: str) -> None:
     """Polarisation needs more light than flux does, so it is shown in wider bins."""
-    starts = merged_starts(len(table[name]), 80)
+    starts = charts.merged_starts(len(table[name]), 80)
     light = table["luminosity"]
     total = np.add.reduceat(light, starts)
     lit = np.add.reduceat(table["packets"], starts) >= 100
@@ -124,10 +116,10 @@ def _draw_fraction(axes: "Axes", table: Columns, name: str, colour: str) -> None
     axes.set_ylabel(f"{name} (%)")
 
 
-def plot_angles(run: "Snapshot", path: Path) -> None:
+def plot_angles(run: Snapshot, path: Path) -> None:
     """A trailed spectrum against each angle that has bins, averaged over the other."""
     spectrum = run.recording.spectrum
-    starts = merged_starts(spectrum.bins, 500)
+    starts = charts.merged_starts(spectrum.bins, 500)
     edges = np.append(spectrum.edges()[starts], spectrum.max)
     light = np.add.reduceat(run.tallies["angles"][..., 0], starts, axis=2)
     light *= run.source_luminosity / run.packets * light[..., 0].size / np.diff(edges)
@@ -142,10 +134,14 @@ def plot_angles(run: "Snapshot", path: Path) -> None:
             panel.set_ylabel(f"{name} (deg)")
             panel.set_yticks(np.linspace(0, angles[-1], 5))
             figure.colorbar(mesh, panel.inset_axes((1.02, 0, 0.025, 1)), label=unit)
-        axes[0].set_title(f"Isotropic-equivalent luminosity, {_packets(run)}", loc="left")
-        wavelength_axis(axes[-1], edges[0], edges[-1])
+        _title(axes[0], "Isotropic-equivalent luminosity", run)
+        charts.wavelength_axis(axes[-1], edges[0], edges[-1])
 
 
-def _packets(run: "Snapshot") -> str:
-    stage = " of a plasma iteration" if run.iterating else "" if run.finished else " so far"
-    return f"{count_text(run.packets)} packets{stage}"
+def _title(axes: "Axes", subject: str, run: Snapshot) -> None:
+    axes.set_title(f"{subject}, {_packets(run)}", loc="left")
+    charts.note_populations(axes, run.populations)
+
+
+def _packets(run: Snapshot) -> str:
+    return f"{charts.count_text(run.packets)} packets{'' if run.finished else ' so far'}"

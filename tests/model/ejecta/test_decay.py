@@ -9,7 +9,7 @@ from mcwind_jax.constants import DAY, YEAR
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.ejecta.composition import Composition, parse_species
 from mcwind_jax.model.ejecta.decay import element_yields
-from mcwind_jax.model.ejecta.nuclides import Nuclide
+from mcwind_jax.model.ejecta.nuclides import Nuclide, decay_of
 
 
 def after(name, seconds):
@@ -65,3 +65,23 @@ def test_other_names_are_no_species(name):
 def test_decay_cannot_be_undone():
     with pytest.raises(InputError, match="cannot be undone"):
         Composition({Nuclide(28, 56): np.ones(1)}, time=DAY).at(13.0, "model.txt")
+
+
+@pytest.mark.parametrize(
+    ("parent", "product", "share"),
+    [
+        # NUBASE2020's branches. A fission fragment has half of the mass.
+        ((92, 238), (46, 119), 5.44e-7),
+        ((97, 249), (48, 124), 4.7e-10 * 124 / 249),
+        ((99, 253), (49, 126), 8.7e-8 * 126 / 253),
+        ((96, 242), (48, 121), 6.2e-8),
+        ((83, 210), (81, 206), 1.32e-6 * 206 / 210),
+        ((25, 54), (26, 54), 9.3e-7),
+        ((83, 212), (81, 208), 0.3594 * 208 / 212),
+        # Only an upper limit is known.
+        ((94, 241), (47, 120), 0),
+    ],
+)
+def test_branches_are_those_of_nubase(parent, product, share):
+    products = decay_of(Nuclide(*parent)).products
+    assert products.get(Nuclide(*product), 0) == pytest.approx(share, rel=1e-3, abs=0)

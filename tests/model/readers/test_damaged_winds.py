@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.export import export_model
 from mcwind_jax.model.file import ModelFile
+from mcwind_jax.model.to_table import export_model
 from tests.model.readers import wind_files as files
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -8,9 +8,9 @@ from scipy.integrate import quad
 
 from mcwind_jax import constants as c
 from mcwind_jax.errors import InputError
-from mcwind_jax.model.star import Star
-from mcwind_jax.plasma.nlte import start
+from mcwind_jax.plasma.nlte import thin_start
 from mcwind_jax.plasma.nlte.settings import NLTE
+from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.settings import Transport
 from tests.plasma.nlte.winds import WITH_HELIUM, Loop, builtin, ion_fraction, parcels, wind
 
@@ -123,7 +123,7 @@ def test_empty_cold_and_hot_cells_stay_finite_and_keep_their_nuclei():
 def test_groups_of_like_cells_start_close_to_their_own_solution(monkeypatch):
     loop = Loop(wind(shells=300), builtin("H"))
     each = loop.begin().state
-    monkeypatch.setattr(start, "_MOST_CELLS", 100)
+    monkeypatch.setattr(thin_start, "_MOST_CELLS", 100)
     grouped = loop.begin().state
     assert not np.array_equal(grouped.level_density, each.level_density)
     np.testing.assert_allclose(grouped.level_density, each.level_density, rtol=0.35)

@@ -16,19 +16,19 @@ from mcwind_jax.constants import (
     YEAR,
 )
 from mcwind_jax.elements import atomic_mass
+from mcwind_jax.gas.build import build_gas
 from mcwind_jax.grid.settings import Direct
+from mcwind_jax.iteration.loop import Iteration
 from mcwind_jax.model.flows import radial_flow
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
-from mcwind_jax.model.star import Star
-from mcwind_jax.plasma.gas import build_gas
-from mcwind_jax.plasma.iteration import Iteration
 from mcwind_jax.plasma.nlte.settings import NLTE
-from mcwind_jax.transport.batch import run_packets
+from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.detectors import Bins, Detectors
 from mcwind_jax.transport.problem import make_problem
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.source import make_source
+from mcwind_jax.transport.starlight import make_source
+from tests.transport.passes import run_packets
 
 RADIUS = 19 * SOLAR_RADIUS
 HYDROGEN = {"H": 1.0}

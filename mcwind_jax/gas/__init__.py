@@ -1,0 +1,1 @@
+"""What the kernel asks of the gas: opacities, the macro-atom and the k-packet."""

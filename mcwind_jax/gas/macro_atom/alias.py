@@ -1,0 +1,77 @@
+"""Walker's alias method for many distributions at once: a draw reads one number of the table."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.transport.host_tables import chunks, kernel_table
+from mcwind_jax.transport.pytree import once, pytree, static, take
+
+
+@pytree
+class AliasTable:
+    """In each slot, rows of unequal length lie end to end.
+
+    An entry's low bits hold its alias, and its high bits the chance of keeping the column.
+    """
+
+    start: Numbers
+    length: Numbers
+    entries: Numbers  # [slots, columns of all rows], uint32
+    alias_bits: int = static()
+
+    @staticmethod
+    def empty(slots: int, lengths: np.ndarray) -> "AliasTable":
+        lengths = np.asarray(lengths, np.int32)
+        entries = kernel_table(slots, int(lengths.sum()), np.uint32)
+        bits = max(int(lengths.max() - 1).bit_length(), 1)
+        return AliasTable((np.cumsum(lengths) - lengths).astype(np.int32), lengths, entries, bits)
+
+    def fill(self, first_slot: int, weights: np.ndarray, rows: slice = slice(None)) -> None:
+        """Set some rows from weights [slots, their columns]. A row of zeros gives column 0."""
+        lengths, start = self.length[rows], self.start[rows][0]
+        table = self.entries[first_slot:, start : start + weights.shape[1]]
+        for part in chunks(len(weights), weights.shape[1], values=2**16):
+            repeated = np.tile(lengths, len(weights[part]))
+            entries = _sweep(weights[part].ravel(), repeated, self.alias_bits)
+            table[part] = entries.reshape(-1, weights.shape[1])
+
+    def draw(self, slot: Array, row: Array | int, uniform: Array) -> Array:
+        """A column of each lane's row."""
+        place = uniform * take(self.length, row)
+        column = place.astype(jnp.int32)
+        entry = once(take(self.entries, slot, take(self.start, row) + column))
+        keep = (place - column) * 2.0 ** (32 - self.alias_bits) < (entry >> self.alias_bits)
+        return jnp.where(keep, column, (entry & (2**self.alias_bits - 1)).astype(jnp.int32))
+
+
+def _sweep(weights: np.ndarray, lengths: np.ndarray, alias_bits: int) -> np.ndarray:
+    """The sweep of Hübschle-Schneider & Sanders (2022), as prefix sums over all rows.
+
+    In whole numbers each row's surplus equals its deficit exactly, so no row borrows from the next.
+    """
+    full = 2 ** (32 - alias_bits)
+    starts = np.cumsum(lengths) - lengths
+    totals = np.add.reduceat(weights, starts)
+    wanted = lengths.astype(np.int64) * full
+    scale = wanted * (1 - 1e-13) / np.maximum(totals, 1e-290)
+    height = (weights * np.repeat(scale, lengths)).astype(np.int64)
+    height[starts[totals < 1e-290]] += full
+    # What rounding took goes to a column that is tall already, never to an impossible one.
+    tall = np.flatnonzero(height >= full - 1)
+    height[tall[np.searchsorted(tall, starts)]] += wanted - np.add.reduceat(height, starts)
+    tall = tall[height[tall] >= full]
+
+    deficit = np.zeros(len(height) + 1, np.int64)
+    np.cumsum(np.maximum(full - height, 0), out=deficit[1:])
+    surplus = np.cumsum(height[tall] - full)
+    served = np.searchsorted(deficit, surplus)
+    overdraft = deficit[served] - surplus
+    column = (tall - starts[np.searchsorted(starts, tall, "right") - 1]).astype(np.uint32)
+
+    entries = height.astype(np.uint32) << alias_bits
+    entries[: served[-1]] |= np.repeat(column, np.diff(served, prepend=0))
+    from_next = ((full - overdraft) << alias_bits) | np.roll(column, -1)
+    entries[tall] = np.where(overdraft > 0, from_next, column)
+    return entries

@@ -1,0 +1,63 @@
+"""From path-length estimators (Lucy 1999) to the light that falls on each cell and line."""
+
+import numpy as np
+
+from mcwind_jax.constants import C_LIGHT, H_PLANCK
+from mcwind_jax.iteration import field_tally
+from mcwind_jax.plasma.nlte.cell_data import CellData
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
+from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
+from mcwind_jax.plasma.nlte.network import Network
+from mcwind_jax.plasma.nlte.own_light import OwnLight
+from mcwind_jax.rates.escape_probability import escape_probability
+from mcwind_jax.rates.thermal import intensity_per_photon
+
+# The measured own light counts half once a cell is expected to emit this many packets in a bin.
+_OWN_PACKETS = 10.0
+
+
+def measured_field(
+    tally: np.ndarray, per_packet: np.ndarray, bins: FieldBins, cells: CellData, own: OwnLight
+) -> Incident:
+    """`tally` is [cells, bins, columns], and `per_packet` one packet's luminosity per volume.
+
+    `own` belongs to the gas that the packets met. It stands in for the measured own light, and
+    what it misses is added as incident light: fully in a thin cell with many packets, and not
+    at all in a thick one, where the difference is only noise.
+    """
+    per_packet = per_packet[:, None]
+    path = tally[..., field_tally.PATH]
+    photon_energy = H_PLANCK * bins.edges[:-1] + own.offset
+    expected = own.emission * photon_energy * cells.filling[:, None] / per_packet
+    trust = expected / (expected + _OWN_PACKETS) / (1 + own.depth)
+    # With bound-free transport off, nothing is computed in its place.
+    own_path = tally[..., field_tally.OWN] if own.path.any() else np.zeros_like(path)
+    foreign = np.maximum(path - own_path, 0.0)
+    kept = field_tally.ratio(foreign + trust * own_path, path)
+    computed = trust * own.photons * photon_energy
+
+    undimmed = 1 + BEAM_SHARE_OF_CHORD * own.depth
+    scale = per_packet * undimmed
+    tilt = (tally[..., field_tally.TIMES_FREQUENCY] - bins.centre * path) / (bins.width / 2)
+    computed_tilt = (photon_energy / H_PLANCK - bins.centre) / (bins.width / 2)
+    computed *= undimmed
+    return Incident(
+        flux=scale * kept * path - computed,
+        tilt=scale * kept * tilt - computed * computed_tilt,
+        gradient=scale * kept * tally[..., field_tally.TIMES_GRADIENT]
+        - computed * cells.mean_gradient[:, None],
+        variance=scale**2
+        * tally[..., field_tally.SQUARED]
+        * field_tally.ratio(foreign + trust**2 * own_path, path),
+    )
+
+
+def light_at_resonances(
+    tally: np.ndarray, per_packet: np.ndarray, network: Network, cells: CellData, levels: np.ndarray
+) -> np.ndarray:
+    """⟨βI⟩/⟨β⟩ in photons per state, from `line_field` [cells, solved lines]."""
+    frequency = network.lines.frequency
+    opacity = np.maximum(network.line_opacity(levels), 0.0) * cells.filling[:, None]
+    weighted = tally * per_packet[:, None] * C_LIGHT / (4 * np.pi * frequency)
+    escape = escape_probability(opacity, cells.gradients[:, None])
+    return weighted / (escape * intensity_per_photon(frequency))

@@ -1,0 +1,263 @@
+"""One NLTE iteration (Lucy 2003): measure the field, and solve eq. 14 in every cell.
+
+Once the field has settled, its measurements are averaged.
+"""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.constants import C_LIGHT, H_PLANCK
+from mcwind_jax.iteration import field_tally
+from mcwind_jax.iteration.measurement import light_at_resonances, measured_field
+from mcwind_jax.iteration.progress import Progress
+from mcwind_jax.iteration.rate_importance import favour_rates
+from mcwind_jax.limits import TALLY_VALUES, check_limit
+from mcwind_jax.model.model import Model
+from mcwind_jax.plasma.nlte.cell_data import CellState
+from mcwind_jax.plasma.nlte.equations import Switches
+from mcwind_jax.plasma.nlte.field_bins import FieldBins, bin_count, make_bins
+from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
+from mcwind_jax.plasma.nlte.own_light import OwnLight
+from mcwind_jax.plasma.nlte.settings import NLTE
+from mcwind_jax.plasma.nlte.solved_elements import SolvedGas, choose_elements
+from mcwind_jax.plasma.nlte.solver import Solver, Task
+from mcwind_jax.plasma.nlte.thin_start import thin_field, thin_solution
+from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.runtime.ranks import Share
+from mcwind_jax.star.photosphere import Photosphere
+from mcwind_jax.transport.detectors import Estimators
+from mcwind_jax.transport.settings import Transport
+from mcwind_jax.transport.starlight import Importance
+
+logger = logging.getLogger(__name__)
+
+_ITERATIONS, _PACKETS_PER_CELL = 30, 100
+# For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
+_PACKETS_PER_ION = 400_000
+# Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
+_STARVED_BELOW, _FED_ABOVE = 100, 300
+# Relative changes that count as none: of a photoionisation rate, and of a cell's last sweep.
+_RATE_TOLERANCE, _SWEEP_TOLERANCE = 0.02, 0.02
+# Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
+_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
+# The direct line estimator is left off by default past this many cells times lines.
+_MOST_DIRECT_VALUES = 8_000_000
+
+
+class NLTEScheme:
+    def __init__(
+        self,
+        plasma: NLTE,
+        model: Model,
+        atoms: AtomicData,
+        volumes: np.ndarray,
+        transport: Transport,
+    ) -> None:
+        self._plasma, self._volumes = plasma, volumes
+        self.stops_when_converged = plasma.stop_when_converged
+        wanted = None if plasma.elements is None else tuple(plasma.elements)
+        self._gas = gas = SolvedGas.of(model, atoms, volumes, choose_elements(wanted, atoms))
+        transport = transport.resolved(continua=True)
+        self._switches = Switches(
+            own_light=float(bool(transport.bound_free)),
+            free_free=float(bool(transport.free_free)),
+            collisions=float(bool(transport.collisions)),
+            adiabatic=float(plasma.adiabatic_cooling),
+        )
+        self._speed = model.summary()["v_max"]
+        self._has_lines = transport.lines
+        self._bin_count = plasma.field_bins or bin_count(gas.network, len(volumes))
+        remedy = "Use a model with fewer cells, or lower plasma.field_bins."
+        check_limit("Field tallies", 5.0 * len(volumes) * self._bin_count, TALLY_VALUES, remedy)
+        if plasma.line_estimator == "direct":
+            values = len(volumes) * len(atoms.lines.frequency)
+            check_limit("Line tallies", values, TALLY_VALUES, "Set plasma.line_estimator=auto.")
+        work = len(gas.rows) * sum(size**2 for size in gas.network.sizes)
+        self._sweeps = int(np.clip(_SWEEP_WORK / work, _FEWEST_SWEEPS, _MOST_SWEEPS))
+        self._bins_by_star: dict[float, FieldBins] = {}
+
+    def defaults(self) -> tuple[int, int]:
+        fewest = _PACKETS_PER_ION * min(len(self._gas.edges_of(0)), 3)
+        return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self._gas.rows))
+
+    def begin(self, progress: Progress, share: Share) -> Progress:
+        gas, state, star = self._gas, progress.state, progress.photosphere
+        others = f"; {', '.join(gas.nebular_elements)} stay nebular" if gas.nebular_elements else ""
+        logger.info(
+            f"NLTE: {len(gas.network.levels)} levels of {', '.join(gas.elements)} in "
+            f"{len(gas.rows)} cells, with {self._bin_count} frequency bins{others}."
+        )
+        if gas.model.electron_density is not None:
+            logger.info(
+                "plasma=nlte balances charge, and does not use the model's electron_density."
+            )
+        bins = self._bins(star)
+        incident = thin_field(gas, bins, star)
+        if self._plasma.start_from is None:
+            task = self._task(state, star, incident, gas.ionised(state))
+            state = gas.merged(state, thin_solution(self._solver(bins), task, share), bins)
+            # From here on the incident light is dimmed as a beam is.
+            depth = self._own_light(state, bins).depth
+            factor = (1 + BEAM_SHARE_OF_CHORD * depth) / (1 + depth)
+            moments = (incident.flux, incident.tilt, incident.gradient, incident.variance)
+            incident = Incident(*(moment * factor for moment in moments))
+        return replace(progress, state=state, memory=_stored(incident))
+
+    def estimators(self, progress: Progress) -> Estimators:
+        star = progress.photosphere
+        return Estimators(self._bins(star).edges, lines=bool(self._direct_use(star).any()))
+
+    def importance(self, progress: Progress) -> Importance:
+        gas, bins = self._gas, self._bins(progress.photosphere)
+        lines, thresholds = gas.network.lines.frequency, gas.network.continua.threshold
+        reddest = max(min(lines.min(initial=np.inf), thresholds.min()), bins.edges[0])
+        pumps = gas.resonance_lines(2)
+        # Light that scatters once shifts by up to 2v/c: to the red only, if all the flow expands.
+        shift = 2 * self._speed / C_LIGHT
+        red = np.exp(0.0 if gas.cells.expands.all() else -shift)
+        blue = np.exp(bins.near_width[pumps] + shift)
+        windows = np.column_stack([lines[pumps] * red, lines[pumps] * blue])
+        return favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
+
+    def advance(
+        self,
+        progress: Progress,
+        tallies: dict[str, np.ndarray],
+        packet_luminosity: float,
+        share: Share,
+    ) -> tuple[Progress, float]:
+        gas, state, star = self._gas, progress.state, progress.photosphere
+        rows, bins, old = gas.rows, self._bins(star), Incident(**progress.memory)
+        trial, own = gas.populations(state), self._own_light(state, bins)
+        # The first and last bins of the tally lie outside the edges.
+        tally, per_packet = tallies["field"][rows, 1:-1], packet_luminosity / self._volumes[rows]
+        new = measured_field(tally, per_packet, bins, gas.cells, own)
+        if "line_field" in tallies:
+            counted = tallies["line_field"][np.ix_(rows, gas.network.line_index)]
+            direct = light_at_resonances(counted, per_packet, gas.network, gas.cells, trial.levels)
+            new = replace(new, direct=direct)
+            old = old if old.direct is not None else replace(old, direct=direct)
+
+        samples = field_tally.effective_samples(
+            tally[..., field_tally.PATH], tally[..., field_tally.SQUARED]
+        ).sum(axis=1)
+        fed = samples >= _STARVED_BELOW
+        moved = self._movement(new, old, own, bins, fed)
+        # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
+        # that hides in the noise die out.
+        averaged = (
+            progress.settled + 2 if moved <= field_tally.WITHIN_NOISE and progress.done else 1
+        )
+        gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
+        if not progress.done and self._plasma.start_from is None:
+            # The thin start can be wrong by orders of magnitude behind a thick edge. It goes at
+            # once where there is a measurement, and what is left of it counts as noise.
+            gain = np.minimum(samples / _STARVED_BELOW, 1.0)
+            old = replace(old, variance=old.flux**2)
+        incident = old.blended(new, gain)
+        state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
+        state = gas.with_nebular_elements(state)
+        task = self._task(state, star, incident, trial)
+        solution = self._solver(bins).solve(task, self._sweeps, BEAM_SHARE_OF_CHORD, share)
+        state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
+        starved = np.zeros(len(self._volumes), bool)
+        starved[rows] = ~fed
+        moved = max(moved, field_tally.WITHIN_NOISE * residual / _SWEEP_TOLERANCE)
+        return replace(progress, state=state, starved=starved, memory=_stored(incident)), moved
+
+    def report(self, progress: Progress) -> dict[str, Any]:
+        gas = self._gas
+        inverted = progress.state.inverted_lines(gas.atoms)
+        if inverted:
+            logger.info(f"{inverted} lines are inverted in some cell, and are transparent there.")
+        if not progress.done and self._plasma.start_from is None:
+            logger.warning(
+                "With no iteration, the NLTE populations are those of an optically thin wind. "
+                "Raise iterations."
+            )
+        return {
+            "nlte_elements": gas.elements,
+            "nebular_elements": gas.nebular_elements,
+            "inverted_lines": inverted,
+            "field_bins": self._bin_count,
+        }
+
+    def _solver(self, bins: FieldBins) -> Solver:
+        coldest = self._plasma.min_temperature if self._plasma.thermal_balance else None
+        return Solver(self._gas.network, bins, self._switches, coldest)
+
+    def _task(
+        self, state: PlasmaState, star: Photosphere, incident: Incident, trial: CellState
+    ) -> Task:
+        gas = self._gas
+        return Task(gas.cells, gas.nebular_totals(state), incident, self._direct_use(star), trial)
+
+    def _movement(
+        self, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
+    ) -> float:
+        """How far the rates that matter most have moved, in units of their noise.
+
+        They are the photoionisation of each ion's first two levels, and the pumping of its
+        strongest resonance line.
+        """
+        edges = np.concatenate([self._gas.edges_of(0), self._gas.edges_of(1)])
+        lines = self._gas.resonance_lines(1)
+        weights = np.concatenate([bins.rate[:, edges], bins.near[:, lines]], axis=1)
+        dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
+        local = (own.photons * H_PLANCK * bins.centre) @ weights
+        now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
+        variance = ((new.variance + old.variance) * dimming**2) @ weights**2
+        columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
+        return max(field_tally.deviation(a, b, noise, _RATE_TOLERANCE) for a, b, noise in columns)
+
+    def _with_diagnostics(
+        self, state: PlasmaState, field: np.ndarray, packet_luminosity: float, gain: np.ndarray
+    ) -> PlasmaState:
+        rows, measured = (
+            self._gas.rows,
+            field_tally.DiluteField.of(field, self._volumes, packet_luminosity),
+        )
+        t_rad, dilution = np.array(state.t_rad, float), np.array(state.dilution, float)
+        t_rad[rows] += gain * (measured.t_rad - t_rad)[rows]
+        dilution[rows] += gain * (measured.dilution - dilution)[rows]
+        return replace(state, t_rad=t_rad, dilution=dilution)
+
+    def _own_light(self, state: PlasmaState, bins: FieldBins) -> OwnLight:
+        gas, switches = self._gas, self._switches
+        chord = gas.cells.chord * gas.cells.filling * switches.own_light
+        populations, others = gas.populations(state), gas.nebular_totals(state)
+        return OwnLight.of(gas.network, bins, populations, others, chord, switches.free_free)
+
+    def _bins(self, star: Photosphere) -> FieldBins:
+        if star.temperature not in self._bins_by_star:
+            gas = self._gas
+            self._bins_by_star[star.temperature] = make_bins(
+                gas.network,
+                gas.atoms,
+                self._bin_count,
+                star.temperature,
+                star.spectrum()[0][-1],
+                self._speed,
+            )
+        return self._bins_by_star[star.temperature]
+
+    def _direct_use(self, star: Photosphere) -> np.ndarray:
+        """Per cell, as `LineLight.of` takes it."""
+        gas, choice = self._gas, self._plasma.line_estimator
+        values = len(self._volumes) * len(gas.atoms.lines.frequency)
+        too_many = choice == "auto" and values > _MOST_DIRECT_VALUES
+        if choice == "binned" or too_many or not (self._has_lines and len(gas.network.line_index)):
+            return np.zeros(len(gas.rows))
+        if choice == "direct":
+            return np.full(len(gas.rows), np.inf)
+        # Bins cannot follow a photosphere's own lines, nor more lines than there are bins.
+        crowded = len(gas.network.line_index) > self._bin_count
+        return (~gas.cells.expands | (star.table_share is not None) | crowded).astype(float)
+
+
+def _stored(incident: Incident) -> dict[str, np.ndarray]:
+    return {name: values for name, values in vars(incident).items() if values is not None}

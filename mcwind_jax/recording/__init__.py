@@ -1,0 +1,1 @@
+"""What the last pass records: wavelength bins, observers and images."""

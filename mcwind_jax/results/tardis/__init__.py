@@ -1,1 +1,0 @@
-"""The spectra that TARDIS gives for the paper's supernova, and the comparison with them."""

@@ -1,0 +1,1 @@
+"""What happens to light after it leaves the model, and the observed spectra that it meets."""

@@ -1,0 +1,73 @@
+"""The keys of the telescope."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.errors import InputError
+from mcwind_jax.parameters import Settings, parameter
+from mcwind_jax.storable import storable
+
+
+@storable("telescope")
+@dataclass(frozen=True, kw_only=True)
+class Telescope(Settings):
+    """How the spectra would be observed. None of this changes the transport."""
+
+    section = "telescope"
+
+    distance: float | None = parameter(
+        None, "Turns luminosity into flux; write it as 1.2kpc.", unit="cm", above=0
+    )
+    radial_velocity: float = parameter(
+        0.0, "Of the whole object; positive away from us.", unit="cm/s"
+    )
+    resolving_power: float | None = parameter(
+        None, "λ/FWHM of a Gaussian instrument profile.", minimum=1
+    )
+    fwhm: float | None = parameter(
+        None, "Instead of resolving_power: a profile of fixed width.", unit="Angstrom", above=0
+    )
+    air: bool = parameter(
+        False, "Wavelengths above 2000 Å are in air: in the output, the keys below and the data."
+    )
+    continuum: tuple[tuple[float, float], ...] = parameter(
+        (), "Normalise by a fit to these windows, as [[6480,6500],[6630,6650]].",
+        unit="Angstrom", above=0,
+    )  # fmt: skip
+    continuum_degree: int = parameter(1, "Degree of that polynomial.", minimum=0, maximum=9)
+    equivalent_widths: tuple[tuple[float, float], ...] = parameter(
+        (), "Ranges to measure, as [[6510,6620]]; needs continuum.", unit="Angstrom", above=0
+    )
+    line: float | None = parameter(
+        None, "Adds a velocity axis about this wavelength.", unit="Angstrom", above=0
+    )
+    observed: Path | None = parameter(None, "An observed spectrum to plot over: text or FITS.")
+    observed_wavelength_unit: str | None = parameter(
+        None, "In place of the file's; with neither, Angstrom."
+    )
+    observed_flux_unit: str | None = parameter(
+        None, "In place of the file's; with neither, erg/(s cm2 Angstrom). Or `relative`."
+    )
+    observed_column: str | int | None = parameter(
+        None,
+        "The name or number (from 1) of the flux column, where the file has several.",
+        minimum=1,
+    )
+    observed_flags: str = parameter(
+        "auto",
+        "What a column of flags or of quality means.",
+        choices=("auto", "zero_is_good", "zero_is_bad", "ignore"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resolving_power is not None and self.fwhm is not None:
+            raise InputError("telescope.resolving_power and telescope.fwhm are both set. Give one.")
+        if abs(self.radial_velocity) >= C_LIGHT:
+            raise InputError("telescope.radial_velocity is not below c. Give it as, say, 30km/s.")
+        if self.equivalent_widths and not self.continuum:
+            raise InputError(
+                "telescope.equivalent_widths needs a continuum. Give windows on both sides of "
+                "the line, as telescope.continuum=[[6480,6500],[6630,6650]]."
+            )

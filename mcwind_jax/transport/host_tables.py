@@ -1,0 +1,27 @@
+"""How the host builds the kernel's tables within bounded memory. It needs no JAX."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+# Temporaries of this many values stay in the processor's cache.
+_CHUNK_VALUES = 2**18
+
+
+def chunks(rows: int, width: int, values: int = _CHUNK_VALUES) -> Iterator[slice]:
+    """Slices over the rows of a table, each of about that many values."""
+    step = max(1, values // max(width, 1))
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+def with_vacuum(table: np.ndarray, value: float = 0.0) -> np.ndarray:
+    """A table over cells, with the last row that the kernel reads where there is no gas."""
+    return np.concatenate([table, np.full((1, *table.shape[1:]), value, table.dtype)])
+
+
+def kernel_table(rows: int, columns: int, dtype: type) -> np.ndarray:
+    """Zeros that begin on a 64-byte boundary, so that JAX on a CPU uses them without a copy."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(rows, columns)
