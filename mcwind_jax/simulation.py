@@ -226,7 +226,9 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
     focused = run.recording.spectrum.focus and not run.iterating
     focus = focus_range(geometry, detectors.bins) if focused else None
-    gas = build_gas(run.state, run.model, run.atoms, run.transport, focus, threads)
+    # The estimators, and the rates that they feed, are those of Sobolev's lines.
+    transport = replace(run.transport, line_profile="sobolev") if run.iterating else run.transport
+    gas = build_gas(run.state, run.model, run.atoms, transport, focus, threads)
     if run.iterating:
         estimators = iteration.estimators(run.progress)
         detectors = Detectors(iteration.bins(detectors.bins), estimators=estimators)
@@ -235,9 +237,14 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
         importance = favour_feeding(gas, run.model, run.grid.volumes, *focus) if focus else None
         number = 0
     source = make_source(
-        *star.spectrum(), star.radius, star.limb_darkening, star.comoving, importance
+        *star.spectrum(),
+        star.radius,
+        star.limb_darkening,
+        star.comoving,
+        importance,
+        star.v_rotation,
     )
-    return make_problem(geometry, gas, source, detectors, run.transport, run.plan.seed, number)
+    return make_problem(geometry, gas, source, detectors, transport, run.plan.seed, number)
 
 
 def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:

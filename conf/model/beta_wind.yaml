@@ -14,3 +14,4 @@ tau_max: null
 abundances: solar
 temperature: null
 filling_factor: null
+turbulence: null

@@ -21,3 +21,4 @@ tau_max: null
 abundances: solar
 temperature: null
 filling_factor: null
+turbulence: null

@@ -23,3 +23,4 @@ tau_max: null
 abundances: null
 temperature: null
 filling_factor: null
+turbulence: null

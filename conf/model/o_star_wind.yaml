@@ -15,3 +15,4 @@ tau_max: null
 abundances: {H: 0.72, He: 0.28}
 temperature: 30000
 filling_factor: null
+turbulence: null

@@ -16,3 +16,4 @@ tau_max: null
 abundances: paper
 temperature: null
 filling_factor: null
+turbulence: null

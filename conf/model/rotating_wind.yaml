@@ -18,3 +18,4 @@ tau_max: null
 abundances: solar
 temperature: null
 filling_factor: null
+turbulence: null

@@ -17,3 +17,4 @@ tau_max: null
 abundances: paper
 temperature: 14734.0
 filling_factor: null
+turbulence: null

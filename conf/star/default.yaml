@@ -4,6 +4,7 @@ luminosity: null
 radius: null
 frame: rest
 limb_darkening: 0.0
+v_rotation: 0.0
 band: null
 spectrum: null
 spectrum_column: null

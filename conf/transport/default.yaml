@@ -1,7 +1,10 @@
 _target_: mcwind_jax.Transport
 line_mode: macroatom
 lines: true
+line_profile: sobolev
+core_scatterings: 16.0
 electron_scattering: true
+thermal_electrons: false
 bound_free: null
 free_free: null
 collisions: null

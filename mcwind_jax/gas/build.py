@@ -7,6 +7,7 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import SIGMA_THOMSON
+from mcwind_jax.gas.broadening import electron_speeds, line_widths
 from mcwind_jax.gas.conditions import Conditions
 from mcwind_jax.gas.continuous_opacity import continuous_opacity
 from mcwind_jax.gas.line_opacity import line_opacity
@@ -43,16 +44,25 @@ def build_gas(
     elif transport.free_free:
         continua = Continua.of(atoms, bound_free=False)
 
+    has_atom = continua is not None or (
+        lines is not None and _lines_branch(state, atoms, transport)
+    )
+    widths = None
+    if lines is not None and transport.line_profile == "doppler":
+        branches = has_atom and transport.line_mode != "scatter"
+        widths = line_widths(state, model, atoms, transport, branches)
+
     reemitter: Reemitter | None = None
-    if continua is not None or (lines is not None and _lines_branch(state, atoms, transport)):
-        channels = build_channels(state, model, atoms, transport, conditions, continua)
+    if has_atom:
+        channels = build_channels(state, model, atoms, transport, conditions, continua, widths)
         reemitter = build_macro_atom(
             channels, state, model, atoms, transport.line_mode, focus, threads
         )
     elif lines is not None:
         reemitter = ResonanceScattering(line_origin(atoms.line_ion).astype(np.int32))
     continuum = None if continua is None else continuous_opacity(conditions, continua)
-    return Gas(atoms.lines.frequency, lines, thomson, continuum, reemitter)  # type: ignore[arg-type]
+    speed = electron_speeds(state) if thomson is not None and transport.thermal_electrons else None
+    return Gas(atoms.lines.frequency, lines, thomson, continuum, reemitter, widths, speed)  # type: ignore[arg-type]
 
 
 def _lines_branch(state: PlasmaState, atoms: AtomicData, transport: Transport) -> bool:

@@ -13,6 +13,8 @@ logger = logging.getLogger(__name__)
 
 Where = Callable[[int], str]
 
+# A Gaussian profile is of first order in v/c.
+FASTEST_TURBULENCE = 0.05 * C_LIGHT
 # Lowest, highest and unit. The bounds lie past real needs, and keep every rate finite.
 _RANGES = {
     "density": (0.0, 1e15, " g/cm3"),
@@ -21,6 +23,7 @@ _RANGES = {
     "dilution": (0.0, 1e3, ""),
     "electron_density": (0.0, 1e39, " cm-3"),
     "filling_factor": (1e-10, 1.0, ""),
+    "v_turb": (0.0, FASTEST_TURBULENCE, " cm/s"),
 }
 # Wide enough for percentages, which are rescaled.
 _MASS_FRACTION = (0.0, 1e3, "")

@@ -18,7 +18,14 @@ if TYPE_CHECKING:
     from mcwind_jax.model.profile import RadialProfile
     from mcwind_jax.transport.flow import Flow
 
-OPTIONAL_COLUMNS = ("temperature", "t_rad", "dilution", "electron_density", "filling_factor")
+OPTIONAL_COLUMNS = (
+    "temperature",
+    "t_rad",
+    "dilution",
+    "electron_density",
+    "filling_factor",
+    "v_turb",
+)
 # TARDIS's link_t_rad_t_electron.
 _ELECTRON_TO_RADIATION_TEMPERATURE = 0.9
 # Of ionised gas with the Sun's composition, per gram.
@@ -54,6 +61,8 @@ class Model:
     star_hints: dict[str, float] = field(default_factory=dict)
     # Mass fractions of a source that states only some. `ModelSource.complete` adds the rest.
     stated_fractions: dict[str, np.ndarray] = field(default_factory=dict)
+    # The turbulent speed that widens Doppler lines: b² = 2kT/m + v_turb².
+    v_turb: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self._set("density", self._column("density", self.density, np.ones(self.mesh.count, bool)))
@@ -168,14 +177,19 @@ class Model:
             dilution=geometric if self.dilution is None else self.dilution,
         )
 
+    def _filled(self) -> np.ndarray:
+        return self.density > 0 if self.density.any() else np.ones(self.mesh.count, bool)
+
+    def speeds(self) -> np.ndarray:
+        """Whatever the cut: at a 1D flow's nodes, or at the centres of the cells with gas."""
+        if isinstance(self.mesh, Shells):
+            return norm(self.velocities(np.outer(self.kinks(), [1.0, 0.0, 0.0])).T)
+        return norm(self.velocities(self.mesh.centres()[self._filled()]).T)
+
     def summary(self) -> dict[str, Any]:
         """The whole model, whatever the cut."""
         inner, outer = self.extent()
-        filled = self.density > 0 if self.density.any() else np.ones(self.mesh.count, bool)
-        points = self.mesh.centres()[filled]
-        if isinstance(self.mesh, Shells):
-            points = np.outer(self.kinks(), [1.0, 0.0, 0.0])
-        speeds = norm(self.velocities(points).T)
+        filled, speeds = self._filled(), self.speeds()
         profile = self.profile(inner, outer)
         return {
             "source": self.source,

@@ -26,6 +26,7 @@ COLUMN_UNITS = {
     "dilution": "",
     "electron_density": "cm-3",
     "filling_factor": "",
+    "v_turb": "cm/s",
 }
 
 # The columns that place a cell and move it; the others describe its gas.

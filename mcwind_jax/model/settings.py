@@ -7,9 +7,11 @@ from typing import Any
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.elements import atomic_number
 from mcwind_jax.errors import InputError
+from mcwind_jax.model.checks import FASTEST_TURBULENCE
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.mixtures import MIXTURES, completed_fields, unstated_mass
 from mcwind_jax.model.model import Model
+from mcwind_jax.model.turbulence import turbulence_law
 from mcwind_jax.parameters import Settings, parameter
 
 logger = logging.getLogger(__name__)
@@ -72,6 +74,14 @@ class ModelSource(Settings):
         minimum=1e-10,
         maximum=1,
     )
+    turbulence: float | tuple[float, float] | None = parameter(
+        None,
+        "The turbulent speed of transport.line_profile=doppler, in place of the model's v_turb. "
+        "A pair [V0,V1] is V0 + (V1 − V0) v/v₁, with v₁ the greatest speed before any cut.",
+        unit="cm/s",
+        minimum=0,
+        maximum=FASTEST_TURBULENCE,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,8 +131,12 @@ class ModelSource(Settings):
         return [need.removesuffix(".") for need in needs]
 
     def complete(self, model: Model) -> Model:
-        """With these settings' composition, temperature and clumping."""
+        """With these settings' composition, temperature, clumping and turbulence."""
         changes = self._composition(model) | self._clumping(model)
+        if self.turbulence is not None:
+            if model.v_turb is not None:
+                logger.info(f"model.turbulence replaces the turbulence of {model.source}.")
+            changes["v_turb"] = turbulence_law(model, self.turbulence)
         if self.temperature is not None:
             if model.temperature is not None:
                 logger.info(f"model.temperature replaces the temperatures of {model.source}.")

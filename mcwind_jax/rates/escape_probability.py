@@ -14,7 +14,7 @@ from mcwind_jax.constants import KILOMETRE
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.transport.backend import Numbers, namespace
-from mcwind_jax.transport.flow import Flow, Homologous, strain
+from mcwind_jax.transport.flow import Flow, Homologous, Strain, strain
 from mcwind_jax.transport.host_tables import chunks
 from mcwind_jax.transport.vector import Vector
 
@@ -53,6 +53,13 @@ def cell_gradients(model: Model) -> np.ndarray:
         values = np.sort(_over_directions(*tensor[:, rows]).reshape(-1, sizes.sum()), axis=1)
         gradients[rows] = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1) / sizes
     return np.maximum(gradients, least_gradient(model))
+
+
+def steepest_gradients(model: Model) -> np.ndarray:
+    """[cells]: a bound on |n·∇v·n| over directions, at the steepest of a few points."""
+    if isinstance(model.flow, Homologous):
+        return cell_gradients(model)[:, 0]
+    return np.asarray(Strain(*cell_strain(model)).ceiling().max(axis=1))
 
 
 def cell_strain(model: Model) -> np.ndarray:

@@ -25,6 +25,8 @@ class Photosphere:
     # In place of Planck's law: rising frequencies, and the share of the light per Hz at each.
     table_frequency: np.ndarray | None = None
     table_share: np.ndarray | None = None
+    # Of the equator, about +z.
+    v_rotation: float = 0.0
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """Rising frequencies within the band, and L_ν at each; it is linear between them."""

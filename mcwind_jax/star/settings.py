@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 # Three values that are rounded as papers print them agree this well in luminosity.
 _AGREEMENT = 0.01
 _TEMPERATURE_RANGE = (1.0, 1e10)
+# The shift is of first order in v/c.
+_FASTEST_ROTATION = 0.05 * C_LIGHT
 
 
 class Surroundings(Protocol):
@@ -59,6 +61,13 @@ class Star(Settings):
         choices=("rest", "comoving"),
     )
     limb_darkening: float = parameter(0.0, "u in I(μ) ∝ 1 − u(1 − μ).", minimum=0, maximum=1)
+    v_rotation: float = parameter(
+        0.0,
+        "The equator's speed about +z, which Doppler shifts the star's light where it starts.",
+        unit="cm/s",
+        minimum=-_FASTEST_ROTATION,
+        maximum=_FASTEST_ROTATION,
+    )
     band: tuple[float, float] | None = parameter(
         None,
         "Launch packets only between these wavelengths, with the luminosity that belongs to them.",
@@ -98,6 +107,11 @@ class Star(Settings):
         super().__post_init__()
         if self.temperature is not None:
             _check_temperature(self.temperature, "star.temperature")
+        if self.v_rotation and self.frame == "comoving":
+            raise InputError(
+                "star.v_rotation does not go with star.frame=comoving, in which the star's surface "
+                "already moves with the gas. Set star.frame=rest, or star.v_rotation=0."
+            )
         if self.band is not None and self.band[0] >= self.band[1]:
             raise InputError(
                 f"star.band: [{self.band[0]:g},{self.band[1]:g}] is not a range. "
@@ -144,6 +158,7 @@ class Star(Settings):
             luminosity=sphere_luminosity(radius, temperature),
             comoving=self.frame == "comoving",
             limb_darkening=self.limb_darkening,
+            v_rotation=self.v_rotation,
             band=None if self.band is None else _frequencies(self.band),
             table_frequency=None if table is None else table.frequency,
             table_share=None if table is None else table.density / table.total,

@@ -9,17 +9,21 @@ import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.transport.directions import aberrated, doppler_factor
+from mcwind_jax.transport.geometry import Clearance
 from mcwind_jax.transport.observers import is_ghost, line_of_sight
-from mcwind_jax.transport.packets import Packets, Status, Stokes
+from mcwind_jax.transport.packets import Packets, Photon, Status, Stokes
 from mcwind_jax.transport.patterns import Patterns
 from mcwind_jax.transport.polarisation import SkyAxes, scattered_stokes
 from mcwind_jax.transport.problem import Problem
-from mcwind_jax.transport.pytree import once, select
+from mcwind_jax.transport.pytree import once, select, take
 from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.redistribution import absorb_in_cores
 from mcwind_jax.transport.vector import Vector
 
 
-def emit(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packets:
+def emit(
+    problem: Problem, packets: Packets, beta: Vector, room: Clearance | None, draw: Draws
+) -> Packets:
     photon, source, peel_off = packets.photon, problem.source, packets.peel_off
     from_star = photon.has(Status.FROM_STAR)
     patterns = Patterns.of(problem, packets, beta)
@@ -55,7 +59,12 @@ def emit(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packe
         )
 
     shift = 1 / doppler if source.comoving else jnp.where(from_star, 1.0, 1 / doppler)
-    frequency, energy = once((photon.frequency * shift, energy * shift))
+    frequency = photon.frequency * shift
+    if source.spin is not None:
+        frequency = frequency * jnp.where(from_star, source.rotation_shift(normal, direction), 1.0)
+    if problem.gas.electron_speed is not None:
+        frequency = frequency * _thermal_shift(problem, photon, beta, comoving, draw)
+    frequency, energy = once((frequency, energy * shift))
     stokes = None
     if patterns.dipole is not None:
         axes = SkyAxes.of(direction)
@@ -74,22 +83,35 @@ def emit(problem: Problem, packets: Packets, beta: Vector, draw: Draws) -> Packe
         stokes=stokes,
     )
     if problem.zones.order is not None:
-        gap = (
-            jnp.ones_like(frequency)
-            if problem.resonances is None
-            else problem.resonances.gap(emitted, 1.0)
-        )
+        gap = problem.gap(emitted, 1.0)
+        gap = jnp.ones_like(frequency) if gap is None else gap
         emitted = replace(
             emitted, zone=problem.zones.find(photon.position, once(gap > problem.zones.reach))
         )
     real = leaves & ~ghost
-    return replace(
+    packets = replace(
         packets,
         photon=select(leaves, emitted, photon),
         launched=jnp.where(real & from_star, energy, packets.launched),
         work=packets.work + jnp.where(real & ~from_star, photon.energy - energy, 0.0),
         peel_off=peel_off,
     )
+    if room is None or problem.gas.widths is None or problem.gas.widths.conservative:
+        return packets
+    return absorb_in_cores(problem, packets, real & ~from_star, frequency * doppler, room, draw)
+
+
+def _thermal_shift(
+    problem: Problem, photon: Photon, beta: Vector, comoving: Vector, draw: Draws
+) -> Array:
+    """ν′/ν off an electron of velocity u is 1 + u·(n′ − n)/c, to first order: a Gaussian.
+
+    The packet keeps its energy, since the mean Compton gain and the recoil are of second order.
+    """
+    before = aberrated(photon.direction, beta) if problem.relativistic else photon.direction
+    spread = take(problem.gas.electron_speed, photon.cell) * (comoving - before).norm()
+    shift = jnp.exp(spread * draw.normal() - spread**2 / 2)
+    return jnp.where(photon.has(Status.FROM_ELECTRON), shift, 1.0)
 
 
 def _slot(problem: Problem, packets: Packets, comoving_frequency: Array) -> Array:
@@ -97,6 +119,10 @@ def _slot(problem: Problem, packets: Packets, comoving_frequency: Array) -> Arra
     if problem.resonances is None:
         return photon.slot
     is_new = photon.has(Status.FROM_STAR) | photon.has(Status.FROM_CONTINUUM)
+    if problem.doppler_lines is not None:
+        is_new |= photon.has(Status.FROM_LINE)
+    if problem.gas.electron_speed is not None:
+        is_new |= photon.has(Status.FROM_ELECTRON)
     return jnp.where(
         is_new, problem.resonances.slot_of_frequency(once(comoving_frequency)), photon.slot
     )

@@ -13,6 +13,7 @@ from mcwind_jax.transport import maths
 from mcwind_jax.transport.estimators import sample_field
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.interactions import scatter_in_flight
+from mcwind_jax.transport.line_widths import ROOT_PI
 from mcwind_jax.transport.packets import Packets, Photon, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, select, take
@@ -31,18 +32,24 @@ def fly(
 ) -> tuple[Packets, Tallies]:
     """A step that does not meet lines is cheaper: a packet that reaches one waits before it."""
     photon, draw, resonances = packets.photon, Draws(packets.stream), problem.resonances
-    flying = photon.has(Status.FLYING)
+    profiles, flying = problem.doppler_lines, photon.has(Status.FLYING)
     to_edge, inward = problem.zones.exit(photon)
     segment = _trace(problem, photon, to_edge)
 
     distance, collides = segment.length, jnp.zeros_like(flying)
+    here = _cell_ahead(problem, photon) if profiles or problem.zones.walks_cells else None
     has_continuum = problem.gas.thomson is not None or problem.gas.continuum is not None
     if has_continuum:
         band = _band(problem, photon, segment)
-        bound, valid_for = _continuum_bound(problem, photon, segment, band)
+        bound, valid_for = _continuum_bound(problem, photon, segment, band, here)
         remaining, lot = draw.pair()
         free_path = once(-maths.log(remaining) / bound)
         distance, collides = once((jnp.minimum(free_path, valid_for), free_path < valid_for))
+
+    candidate = None
+    if profiles is not None and here is not None:
+        candidate = profiles.race(problem.gas, photon, segment, distance, *here, flying, draw)
+        distance, collides = candidate.distance, collides & ~candidate.stops
 
     crossing, stops, slot = None, jnp.zeros_like(flying), photon.slot
     if resonances is not None and not meets_lines:
@@ -54,6 +61,11 @@ def fly(
         beyond = 2 * crossing.entry + 1 - jnp.where(stops, 0, crossing.way)
         slot = jnp.where(segment.moves, beyond, slot)
 
+    if candidate is not None:
+        candidate, stops = (
+            replace(candidate, stops=candidate.stops & ~stops),
+            stops | candidate.stops,
+        )
     distance = jnp.where(flying, distance, 0.0)
     position = once(photon.position + photon.direction * distance)
     cell = _cell_where(problem, flying & (stops | collides), position)
@@ -65,8 +77,16 @@ def fly(
     if has_continuum:
         threshold = jnp.where(collides & ~stops, lot * bound, jnp.inf)
         events += _collisions(problem, photon, cell, band, doppler, threshold)
-    if crossing is not None and problem.gas.lines is not None:
+    if crossing is not None and problem.has_sobolev_lines:
         events.append((_line_absorbs(problem, segment, crossing, cell), Status.AT_LINE))
+    if profiles is not None and candidate is not None:
+        line, opacity, width, x = profiles.offset(
+            problem.gas, candidate.entry, cell, photon.frequency * doppler
+        )
+        opacity = opacity * segment.opacity_factor(distance) * jnp.exp(-(x**2)) / (ROOT_PI * width)
+        absorbs = once(flying & candidate.stops & (draw() * candidate.bound < opacity))
+        events.append((absorbs, Status.AT_LINE))
+        packets = replace(packets, state=jnp.where(absorbs, line, packets.state))
 
     if problem.detectors.estimators is not None:
         tallies = sample_field(problem, packets, segment, distance, crossing, draw, tallies)
@@ -91,15 +111,22 @@ def _cell_where(problem: Problem, needed: Array, position: Vector) -> Array:
     return once(problem.finder.cell(position))
 
 
+def _cell_ahead(problem: Problem, photon: Photon) -> tuple[Array, Array]:
+    """The cell in which a step begins, and the distance to its wall."""
+    ahead = _LOOK_AHEAD * photon.position.norm()
+    inside = once(photon.position + photon.direction * ahead)
+    cell = once(problem.finder.cell(inside))
+    return cell, once(ahead + problem.finder.wall(inside, photon.direction))
+
+
 def _trace(problem: Problem, photon: Photon, to_edge: Array) -> Segment:
     if problem.homologous:
         assert isinstance(problem.flow, Homologous)
         return HomologousSegment.trace(problem.flow.time, photon, to_edge, problem.relativistic)
     length = to_edge
-    if problem.resonances is not None:
-        assert photon.doppler is not None
+    assert photon.doppler is not None
+    if (gap := problem.gap(photon, photon.doppler)) is not None:
         # Far from any line, the velocity field need not be resolved.
-        gap = problem.resonances.gap(photon, photon.doppler)
         clear = 0.5 * C_LIGHT * gap / take(problem.zones.gradient, photon.zone)
         length = jnp.minimum(length, jnp.maximum(take(problem.zones.step, photon.zone), clear))
     return CurvedSegment.trace(problem.flow, photon, once(length), problem.relativistic)
@@ -112,16 +139,17 @@ def _band(problem: Problem, photon: Photon, segment: Segment) -> Array:
 
 
 def _continuum_bound(
-    problem: Problem, photon: Photon, segment: Segment, band: Array
+    problem: Problem,
+    photon: Photon,
+    segment: Segment,
+    band: Array,
+    here: tuple[Array, Array] | None,
 ) -> tuple[Array, Array]:
     """An upper bound on the continuum opacity, and the distance for which it holds."""
     gas, length = problem.gas, segment.length
     bound = take(problem.zones.continuum, photon.zone, band)
-    if problem.zones.walks_cells:
-        ahead = _LOOK_AHEAD * photon.position.norm()
-        inside = once(photon.position + photon.direction * ahead)
-        cell = once(problem.finder.cell(inside))
-        wall = once(ahead + problem.finder.wall(inside, photon.direction))
+    if problem.zones.walks_cells and here is not None:
+        cell, wall = here
         own = 0.0 if gas.thomson is None else take(gas.thomson, cell)
         if gas.continuum is not None:
             own = own + gas.continuum.ceiling(cell, band)

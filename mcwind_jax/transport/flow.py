@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.backend import namespace
 from mcwind_jax.transport.pytree import pytree
 from mcwind_jax.transport.vector import Vector
 
@@ -49,7 +50,7 @@ class Strain:
         mean = (self.xx + self.yy + self.zz) / 3
         diagonal = (self.xx - mean) ** 2 + (self.yy - mean) ** 2 + (self.zz - mean) ** 2
         shear = diagonal + 2 * (self.xy**2 + self.xz**2 + self.yz**2)
-        return jnp.abs(mean) + jnp.sqrt(shear * (2 / 3))
+        return abs(mean) + namespace(shear).sqrt(shear * (2 / 3))
 
 
 def strain(flow: Flow, position: Vector) -> Strain:

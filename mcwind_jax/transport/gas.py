@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mcwind_jax.transport.line_widths import LineWidths
 from mcwind_jax.transport.pytree import pytree, take
 from mcwind_jax.transport.random import Draws
 
@@ -92,6 +93,8 @@ class Reemitter(Protocol):
 
     def after_continuum(self, cell: Array, band: Array, frequency: Array, draw: Draws) -> Array: ...
 
+    def origin_of_line(self, line: Array) -> Array: ...
+
     def step(self, cell: Array, state: Array, energy: Array, draw: Draws) -> Emission:
         """`energy` is the packet's over that at its launch; 0 in lanes that are not in the gas."""
         ...
@@ -106,3 +109,5 @@ class Gas:
     thomson: Array | None  # [cells + 1] in 1/cm
     continuum: Continuum | None
     reemitter: Reemitter | None  # None without lines and continuum
+    widths: LineWidths | None = None  # None for Sobolev's lines
+    electron_speed: Array | None = None  # [cells + 1] √(kT/m_e c²)

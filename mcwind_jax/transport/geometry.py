@@ -7,11 +7,22 @@ import numpy as np
 from jax import Array
 
 from mcwind_jax.transport.flow import Flow
+from mcwind_jax.transport.pytree import pytree
 from mcwind_jax.transport.vector import Vector
 
 
+@pytree
+class Clearance:
+    """How far a point is from where the gas may end. Both distances may be too small."""
+
+    to_sphere: Array
+    to_wall: Array
+    # The model cell behind that nearest wall.
+    neighbour: Array
+
+
 class CellFinder(Protocol):
-    """A pytree. Both methods stay in bounds for any finite position."""
+    """A pytree. Its methods stay in bounds for any finite position."""
 
     def cell(self, position: Vector) -> Array:
         """The model cell at a point, as int32; the number of model cells stands for vacuum."""
@@ -20,6 +31,8 @@ class CellFinder(Protocol):
     def wall(self, position: Vector, direction: Vector) -> Array:
         """The distance, at least 0 and maybe inf, to the wall of the grid cell at a point."""
         ...
+
+    def clearance(self, position: Vector) -> Clearance: ...
 
 
 @dataclass(frozen=True)

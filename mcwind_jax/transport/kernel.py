@@ -9,7 +9,7 @@ from jax import Array
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.emission import emit
 from mcwind_jax.transport.flight import fly
-from mcwind_jax.transport.interactions import absorb, reemit
+from mcwind_jax.transport.interactions import interact
 from mcwind_jax.transport.launch import launch, place_on_star
 from mcwind_jax.transport.observers import receive_ghosts, start_peel_off
 from mcwind_jax.transport.packets import Packets, Status
@@ -48,22 +48,24 @@ def advance(
         packets, tallies = receive_ghosts(problem, packets, tallies)
         packets, tallies = retire(problem, packets, tallies)
         packets, first = launch(problem, packets, first, stop)
-        packets = _interact(problem, packets)
+        packets = _events(problem, packets)
         packets, tallies, flown = _fly_while_worthwhile(problem, packets, tallies)
         return packets, tallies, first, steps + flown + _EVENT_COST
 
     return jax.lax.while_loop(has_work, one_round, (packets, tallies, first, jnp.int32(0)))
 
 
-def _interact(problem: Problem, packets: Packets) -> Packets:
+def _events(problem: Problem, packets: Packets) -> Packets:
     # Only lanes with an event use up numbers, so a packet's fate is the same in any batch.
     has_event = once(packets.photon.has(Status.AT_LINE, Status.FROM_STAR))
     draw = Draws(packets.stream)
     packets = place_on_star(problem, packets, draw)
     beta = once(problem.flow.velocity(packets.photon.position) * (1 / C_LIGHT))
-    packets = absorb(problem, start_peel_off(packets), beta, draw)
-    packets = reemit(problem, packets, draw)
-    packets = emit(problem, packets, beta, draw)
+    room = None
+    if problem.doppler_lines is not None:
+        room = once(problem.finder.clearance(packets.photon.position))
+    packets = interact(problem, start_peel_off(packets), beta, room, draw)
+    packets = emit(problem, packets, beta, room, draw)
     return replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
 
 
@@ -86,7 +88,7 @@ def _fly_while_worthwhile(
     def step(state: tuple) -> tuple:
         packets, tallies, now, moved, steps = state
         packets, tallies = fly(problem, packets, tallies)
-        if problem.scatters_in_flight and problem.resonances is not None:
+        if problem.scatters_in_flight and problem.resonances and not problem.doppler_lines:
             packets, tallies = jax.lax.fori_loop(
                 0, problem.zones.quick_steps, quick, (packets, tallies)
             )

@@ -65,15 +65,17 @@ def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
     )
 
 
+def cells_between(geometry: Geometry, inner: float, outer: float) -> np.ndarray:
+    """The model cells that reach in between two radii; vacuum if there are none."""
+    slack = 1e-9 * (outer - inner)
+    cells = np.flatnonzero((geometry.nearest < outer - slack) & (geometry.farthest > inner + slack))
+    return cells if len(cells) else np.array([len(geometry.nearest)])
+
+
 def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:
     lines, most, least = [], [], []
     for inner, outer in pairwise(edges):
-        slack = 1e-9 * (outer - inner)
-        cells = np.flatnonzero(
-            (geometry.nearest < outer - slack) & (geometry.farthest > inner + slack)
-        )
-        if not len(cells):
-            cells = np.array([len(geometry.nearest)])
+        cells = cells_between(geometry, inner, outer)
         lines.append(gas.lines.ceiling(cells) if gas.lines is not None else np.empty(0))
         high, low = _continuum_range(gas, cells)
         most.append(high)

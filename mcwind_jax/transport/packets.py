@@ -90,7 +90,7 @@ class Packets:
     number: Array
     stream: Array
     interactions: Array
-    # The reemitter's state while the energy is in the gas.
+    # The reemitter's state while the energy is in the gas; at a line of finite width, that line.
     state: Array
     # What last emitted the light: its origin, and the line or −1.
     origin: Array

@@ -1,6 +1,7 @@
 """The directions that an emission prefers: β(n) of eq. B.6 for a line, a dipole for an electron.
 
-The paper emits evenly, which is right for a line only in homologous flow.
+The paper emits evenly, which is right for a line only in homologous flow, or if the line has a
+width, so that its trapped light is followed.
 """
 
 import jax
@@ -57,7 +58,8 @@ class Patterns:
     @staticmethod
     def of(problem: Problem, packets: Packets, beta: Vector) -> "Patterns":
         photon, line, dipole = packets.photon, None, None
-        if problem.gas.lines is not None and not problem.homologous:
+        if problem.has_sobolev_lines and not problem.homologous:
+            assert problem.gas.lines is not None
             tensor = once(strain(problem.flow, photon.position))
             opacity = once(problem.gas.lines.at(photon.cell, jnp.maximum(packets.line, 0)))
             easiest = directional_escape(opacity, tensor.ceiling())

@@ -1,15 +1,21 @@
 """Everything that one pass of packets needs, gathered as the arguments of the kernel."""
 
+from functools import reduce
+
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.detectors import Bins, Detectors
+from mcwind_jax.transport.doppler_lines import DopplerLines, list_doppler_lines
 from mcwind_jax.transport.flow import Flow
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import CellFinder, Geometry
 from mcwind_jax.transport.layers import thin_edges
+from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import pytree, static
 from mcwind_jax.transport.random import run_key
 from mcwind_jax.transport.resonances import Resonances, list_resonances
@@ -27,6 +33,7 @@ class Problem:
     gas: Gas
     zones: Zones
     resonances: Resonances | None
+    doppler_lines: DopplerLines | None
     source: Source
     detectors: Detectors
     key: np.uint64
@@ -41,6 +48,10 @@ class Problem:
         return 0 if self.detectors.observers is None else len(self.detectors.observers)
 
     @property
+    def has_sobolev_lines(self) -> bool:
+        return self.gas.lines is not None and self.doppler_lines is None
+
+    @property
     def has_large_grid(self) -> bool:
         return any(np.size(table) > _CACHED_CELLS for table in jax.tree.leaves(self.finder))
 
@@ -52,7 +63,13 @@ class Problem:
     def scatters_in_flight(self) -> bool:
         """Whether Thomson scattering is cheap enough to be part of every flight step."""
         plain = self.homologous and not self.polarised and not self.observers
-        return plain and self.gas.thomson is not None
+        return plain and self.gas.thomson is not None and self.gas.electron_speed is None
+
+    def gap(self, photon: Photon, doppler: Array | float) -> Array | None:
+        """How far a Doppler factor is from every line and continuum node, if there are any."""
+        lists = (self.resonances, self.doppler_lines)
+        gaps = [entries.gap(photon, doppler) for entries in lists if entries is not None]
+        return reduce(jnp.minimum, gaps) if gaps else None
 
 
 def make_problem(
@@ -72,6 +89,7 @@ def make_problem(
         gas=gas,
         zones=zones,
         resonances=list_resonances(gas, line_bounds, 2 * float(zones.gradient.max()), homologous),
+        doppler_lines=list_doppler_lines(geometry, gas, zones, line_bounds),
         source=source,
         detectors=detectors,
         key=run_key(seed, iteration),

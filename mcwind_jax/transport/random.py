@@ -3,6 +3,8 @@
 The mixing function is that of SplitMix64 (Steele, Lea & Flood 2014; Stafford's variant 13).
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -65,6 +67,10 @@ class Draws:
     def depth(self) -> Array:
         """An optical depth to the next interaction, below DEEPEST_DRAW."""
         return once(-maths.log(self()))
+
+    def normal(self) -> Array:
+        """Of unit variance, by the method of Box & Muller (1958)."""
+        return once(jnp.sqrt(2 * self.depth()) * maths.sine(math.pi * (self() - 0.5)))
 
     def split(self) -> Array:
         """The start of an independent stream."""

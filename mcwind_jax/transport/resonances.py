@@ -4,6 +4,7 @@ Lines are found by delta tracking. Each zone has a running sum of an upper bound
 opacities. A search of that sum gives the first line that might absorb; only there is the cell
 looked up, and the true opacity decides. The continuum's nodes are in the list too, as entries
 that always stop a packet and never absorb it, so that an edge counts from where it is crossed.
+Lines of finite width are not: doppler_lines.py lists those.
 """
 
 import jax.numpy as jnp
@@ -117,7 +118,9 @@ def list_resonances(
     gas: Gas, line_ceilings: np.ndarray, steepest: float, homologous: bool
 ) -> Resonances | None:
     """`line_ceilings` [zones, lines] bounds each line's opacity in each zone."""
-    lines = np.asarray(gas.line_frequency) if gas.lines is not None else np.empty(0)
+    lines = np.asarray(gas.line_frequency)
+    if gas.lines is None or gas.widths is not None:
+        lines, line_ceilings = np.empty(0), line_ceilings[:, :0]
     nodes = np.asarray(gas.continuum.frequency) if gas.continuum is not None else np.empty(0)
     count = len(lines) + len(nodes)
     if not count:

@@ -3,6 +3,8 @@
 A gradient here is |n·∇v·n| in 1/s, the bracket of eq. 10 for any flow. With Lorentz transforms it
 is c |dD/ds|/D² in a steady flow: one D transforms the opacity, and the other is ν_line/ν, from the
 integral over the profile. Homologous ejecta keep 1/t, as in TARDIS.
+
+The opacity factor multiplies a line of finite width, so that a narrow one has that same depth.
 """
 
 import jax.numpy as jnp
@@ -57,6 +59,24 @@ class HomologousSegment:
 
     def least_gradient(self) -> Array | float:
         return 1 / self.time
+
+    def rate(self, distance: Array) -> Array:
+        """|dD/ds|."""
+        factor = self.opacity_factor(distance) * self.doppler(distance) if self.relativistic else 1
+        return jnp.ones_like(distance) * factor / (C_LIGHT * self.time)
+
+    def opacity_factor(self, distance: Array | float) -> Array:
+        along = self.along + distance * (1 / (C_LIGHT * self.time))
+        if not self.relativistic:
+            return 1 / (1 - along)
+        across = self.across_squared
+        return (1 - across - along) / ((1 - along) * (1 - across - along**2))
+
+    def most_opacity_factor(self) -> Array:
+        if not self.relativistic:
+            return self.opacity_factor(self.length)
+        end = self.along + self.length * (1 / (C_LIGHT * self.time))
+        return 1 / (1 - self.across_squared - jnp.maximum(self.along**2, end**2))
 
 
 @pytree
@@ -117,9 +137,7 @@ class CurvedSegment:
         return self.length * jnp.minimum(2 * ahead / (jnp.abs(self.slope) + root + 1e-300), 1.0)
 
     def gradient(self, distance: Array) -> Array:
-        rate = self._share(
-            C_LIGHT * jnp.abs(self.slope + 2 * self.curvature * self._share(distance))
-        )
+        rate = C_LIGHT * self.rate(distance)
         return rate / self.doppler(distance) ** 2 if self.relativistic else rate
 
     def least_gradient(self) -> Array:
@@ -127,6 +145,16 @@ class CurvedSegment:
         rate = self._share(C_LIGHT * least)
         largest = self.start + jnp.maximum(self.slope + self.curvature, 0.0)
         return rate / largest**2 if self.relativistic else rate
+
+    def rate(self, distance: Array) -> Array:
+        """|dD/ds|."""
+        return self._share(jnp.abs(self.slope + 2 * self.curvature * self._share(distance)))
+
+    def opacity_factor(self, distance: Array | float) -> Array:
+        return self.doppler(distance) if self.relativistic else 1 / self.doppler(distance)
+
+    def most_opacity_factor(self) -> Array:
+        return jnp.maximum(self.opacity_factor(0.0), self.opacity_factor(self.length))
 
 
 Segment = HomologousSegment | CurvedSegment

@@ -20,8 +20,24 @@ class Transport(Settings):
         "What follows absorption in a line.",
         choices=("scatter", "downbranch", "macroatom"),
     )
-    lines: bool = parameter(True, "Sobolev lines.")
+    lines: bool = parameter(True, "Spectral lines.")
+    line_profile: str = parameter(
+        "sobolev",
+        "Lines of no width, or Gaussian ones with b² = 2kT/m + v_turb² and complete "
+        "redistribution. The plasma's iterations always use Sobolev's.",
+        choices=("sobolev", "doppler"),
+    )
+    core_scatterings: float = parameter(
+        16.0,
+        "About how many of its scatterings are followed when a thick Doppler line traps light; "
+        "those in the core are skipped. More are slower and closer to exact.",
+        minimum=8,
+        maximum=1e12,
+    )
     electron_scattering: bool = parameter(True, "Thomson scattering.")
+    thermal_electrons: bool = parameter(
+        False, "Thomson scattering shifts the light by the electrons' thermal motion."
+    )
     bound_free: bool | None = parameter(None, f"Photoionisation and recombination. {_AUTOMATIC}")
     free_free: bool | None = parameter(None, f"Free-free absorption and emission. {_AUTOMATIC}")
     collisions: bool | None = parameter(None, f"Electron collisions. {_AUTOMATIC}")

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.errors import InputError
 from mcwind_jax.transport.directions import tilted
 from mcwind_jax.transport.pytree import once, pytree, static, take
@@ -31,6 +32,8 @@ class Source:
     # Share of the packets, and energy of each, per interval.
     share: np.ndarray
     weight: np.ndarray
+    # The equator's v/c about +z; None if the star does not rotate.
+    spin: float | None
     comoving: bool = static()
 
     def draw_light(self, draw: Draws) -> tuple[Array, Array]:
@@ -69,6 +72,11 @@ class Source:
             cosine = (cosine + b) / (1 + b * cosine)
         return tilted(normal, once(cosine), isotropic)
 
+    def rotation_shift(self, normal: Vector, direction: Vector) -> Array:
+        """The Doppler shift of light that leaves a rigidly rotating surface."""
+        assert self.spin is not None
+        return 1 / (1 - self.spin * normal.cross(direction).z)
+
     def boost(self, speed: Array) -> Array:
         """The comoving energy that a moving surface gives a packet: γ(1 + 2b) without darkening."""
         return sum(self._moments(speed)) / sum(self._moments(0.0)) / jnp.sqrt(1 - speed**2)
@@ -92,6 +100,7 @@ def make_source(
     limb_darkening: float = 0.0,
     comoving: bool = False,
     importance: Importance | None = None,
+    v_rotation: float = 0.0,
 ) -> Source:
     """`importance` sends more and lighter packets where they matter, without bias."""
     low, high = luminosity_density[:-1], luminosity_density[1:]
@@ -115,6 +124,7 @@ def make_source(
         tilt=np.divide(high - low, high + low, out=np.zeros_like(light), where=light > 0),
         share=share,
         weight=np.divide(light, share, out=np.zeros_like(light), where=share > 0),
+        spin=v_rotation / C_LIGHT or None,
         comoving=comoving,
     )
 

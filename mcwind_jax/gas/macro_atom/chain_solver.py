@@ -97,11 +97,14 @@ class ChainSolver:
             list(pool.map(lambda rows: self._solve_cells(chain, cells[rows], rows), parts))
         return chain
 
-    def _all_channels(self, cells: np.ndarray) -> list[Channel]:
+    def _all_channels(self, cells: np.ndarray, direct: bool = False) -> list[Channel]:
         states = np.arange(self.channels.k_packet + 1)
         nowhere = np.full_like(states, light(self.channels.dead_end))
         dead_ends = Channel(states, nowhere, np.zeros((len(cells), len(states))))
-        return [dead_ends, *self.channels.of_chain(cells[:, None])]
+        return [dead_ends, *self.channels.of_chain(cells[:, None], direct)]
+
+    def _weights(self, cells: np.ndarray, direct: bool) -> np.ndarray:
+        return np.concatenate([one.weight for one in self._all_channels(cells, direct)], axis=1)
 
     def _focus(self, cells: np.ndarray, wanted: FavouredRange) -> Focus:
         inside = np.zeros(self.channels.dead_end + 1, bool)
@@ -116,14 +119,16 @@ class ChainSolver:
         return Focus(np.zeros((len(cells), len(self.first)), np.float32), inside, blue, red)
 
     def _solve_cells(self, chain: SolvedChain, cells: np.ndarray, slots: slice) -> None:
-        weights = np.concatenate([channel.weight for channel in self._all_channels(cells)], axis=1)
+        weights = self._weights(cells, direct=True)
         leaving = weights[:, self.leaving]
         chain.exit.fill(slots.start, leaving)
         if chain.absorber is not None:
             chain.absorber.fill(slots.start, self._absorption(cells))
         if chain.emitter is None:
             return
-        radiated = np.add.reduceat(leaving, self.exit_starts, axis=1)
+        if self.channels.lines is not None and self.channels.lines.has_two_emissions:
+            weights = self._weights(cells, direct=False)
+        radiated = np.add.reduceat(weights[:, self.leaving], self.exit_starts, axis=1)
         endings = [self._endings(block, weights, radiated) for block in range(len(self.starts))]
         cooling = self._cooling(weights, radiated, endings)
         self._fill(chain, slots.start, endings, cooling)

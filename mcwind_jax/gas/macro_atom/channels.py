@@ -22,7 +22,8 @@ from mcwind_jax.rates.collisions import CollisionRates
 from mcwind_jax.rates.escape_probability import escape_probability
 from mcwind_jax.rates.thermal import intensity_per_photon, planck_occupation
 from mcwind_jax.transport.backend import Numbers, namespace, pick
-from mcwind_jax.transport.pytree import pytree
+from mcwind_jax.transport.line_widths import LineWidths
+from mcwind_jax.transport.pytree import pytree, static
 
 
 class Channel(NamedTuple):
@@ -60,6 +61,14 @@ class LineChannels:
     gap: Numbers  # between the levels, which in real data is not quite hν
     gradients: Numbers  # [cells + 1, groups]
     field: DilutePlanck | MeasuredField
+    # Of lines whose trapped light is followed and comes back to the atom; else None.
+    widths: LineWidths | None
+    # Whether it may then jump again. If not, Sobolev's β alone decides which level emits.
+    jumps_again: bool = static()
+
+    @property
+    def has_two_emissions(self) -> bool:
+        return self.widths is not None and not self.jumps_again
 
 
 @pytree
@@ -100,8 +109,13 @@ class Channels:
     def dead_end(self) -> int:
         return self.line_count + self.edge_count + 1
 
-    def of_lines(self, cell: Numbers, line: Numbers) -> list[Channel]:
-        """Emission (eq. 21a), and the jumps down (eq. 22a) and up (eq. 22c)."""
+    def of_lines(self, cell: Numbers, line: Numbers, direct: Numbers = False) -> list[Channel]:
+        """Emission (eq. 21a), and the jumps down (eq. 22a) and up (eq. 22c).
+
+        A line of finite width emits all the light that is followed, not only the share β that
+        escapes: the rest is absorbed again, so trapping counts once. `direct` emission is that
+        of a level which is sure to emit.
+        """
         assert self.lines is not None
         rates, gas = self.lines.rates, self.gas
         lower, upper = pick(rates.lower, line), pick(rates.upper, line)
@@ -113,9 +127,12 @@ class Channels:
         down = pick(rates.einstein_a, line) * escape
         photons = self.lines.field.occupation(cell, line, pick(rates.frequency, line))
         exciting = xp.maximum(photons * (net / xp.maximum(below, 1e-300)), FAINTEST)
-        floor = pick(self.energy, lower)
+        floor, emission = pick(self.energy, lower), down
+        if (widths := self.lines.widths) is not None:
+            followed = pick(rates.einstein_a, line) * widths.followed(cell, line, opacity)
+            emission = xp.where(self.lines.jumps_again | direct, followed, down)
         return [
-            Channel(upper, light(line), down * pick(self.lines.gap, line)),
+            Channel(upper, light(line), emission * pick(self.lines.gap, line)),
             Channel(upper, lower, down * floor),
             Channel(lower, upper, down * exciting * (pick(rates.weight_ratio, line) * floor)),
         ]
@@ -177,12 +194,12 @@ class Channels:
         )
         return [Channel(source, source * 0 + light(self.dead_end - 1), cooling)]
 
-    def of_chain(self, cell: Numbers) -> list[Channel]:
+    def of_chain(self, cell: Numbers, direct: bool = False) -> list[Channel]:
         """All the channels between levels and heat, and out of them."""
         xp = namespace(self.energy, cell)
         channels = self.of_free_free(cell)
         for family, count in [
-            (self.of_lines, self.line_count),
+            (lambda cell, line: self.of_lines(cell, line, direct), self.line_count),
             (self.of_collisions, self.pair_count),
             (self.of_edges, self.edge_count),
         ]:

@@ -28,6 +28,9 @@ class ResonanceScattering:
     def after_continuum(self, cell: Array, band: Array, frequency: Array, draw: Draws) -> Array:
         return jnp.zeros_like(cell)
 
+    def origin_of_line(self, line: Array) -> Array:
+        return take(self.origin, line)
+
     def step(self, cell: Array, state: Array, energy: Array, draw: Draws) -> Emission:
         one = jnp.ones_like(energy)
         return Emission(one > 0, state, state, one, take(self.origin, state), one)
@@ -60,6 +63,9 @@ class MacroAtom:
         high, low = take(self.nodes, blue), take(self.nodes, red)
         return self.first_node + jnp.where(draw() * (high - low) < frequency - low, blue, red)
 
+    def origin_of_line(self, line: Array) -> Array:
+        return take(self.origin, line)
+
     def step(self, cell: Array, state: Array, energy: Array, draw: Draws) -> Emission:
         lines, direct = len(self.upper), jnp.zeros(state.shape, bool)
         absorbed = jnp.maximum(-1 - state, 0)
@@ -68,6 +74,12 @@ class MacroAtom:
             state = once(jnp.where(direct, take(self.upper, absorbed), state))
         state, outcome = self._advance(cell, state, direct, energy, draw)
         done, exit = state < 0, outcome.exit
+        if self.walk and self.walk.channels.lines and self.walk.channels.lines.has_two_emissions:
+            # The walk has only found the level. Which of its lines emits is drawn afresh.
+            again = done & ~direct & (exit < lines)
+            if self.slot is not None:
+                again &= take(self.slot, cell) < 0
+            done, state = done & ~again, jnp.where(again, -1 - exit, state)
         if self.line_mode == "scatter":
             done, exit = done | direct, jnp.where(direct, absorbed, exit)
         frequency = jnp.ones_like(energy)

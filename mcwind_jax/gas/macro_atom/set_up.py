@@ -20,6 +20,7 @@ from mcwind_jax.rates.escape_probability import cell_gradients
 from mcwind_jax.rates.thermal import intensity_per_photon, planck_occupation
 from mcwind_jax.transport.gas import FREE_FREE, line_origin, recombination_origin
 from mcwind_jax.transport.host_tables import chunks, kernel_table, with_vacuum
+from mcwind_jax.transport.line_widths import LineWidths
 from mcwind_jax.transport.settings import Transport
 
 # All cells are solved if their tables fit in this many bytes. If not, the densest get half of it.
@@ -37,6 +38,7 @@ def build_channels(
     transport: Transport,
     gas: Conditions,
     continua: Continua | None,
+    widths: LineWidths | None = None,
 ) -> Channels:
     below, photoionisation = np.zeros(len(atoms.ions.charge)), None
     for ion in np.flatnonzero(_ionises(atoms, continua)):
@@ -49,7 +51,7 @@ def build_channels(
     return Channels(
         gas,
         atoms.levels.energy + below[atoms.levels.ion],
-        _line_channels(state, model, atoms) if has_lines else None,
+        _line_channels(state, model, atoms, transport, widths) if has_lines else None,
         atomic_tables(atoms).collisions if collides else None,
         continua,
         photoionisation,
@@ -62,7 +64,13 @@ def _ionises(atoms: AtomicData, continua: Continua | None) -> np.ndarray:
     return np.bincount(atoms.levels.ion[levels], minlength=len(atoms.ions.charge)) > 0
 
 
-def _line_channels(state: PlasmaState, model: Model, atoms: AtomicData) -> LineChannels:
+def _line_channels(
+    state: PlasmaState,
+    model: Model,
+    atoms: AtomicData,
+    transport: Transport,
+    widths: LineWidths | None,
+) -> LineChannels:
     rates, radiation = atomic_tables(atoms).lines, state.radiation
     gap = atoms.levels.energy[rates.upper] - atoms.levels.energy[rates.lower]
     field: DilutePlanck | MeasuredField
@@ -73,7 +81,9 @@ def _line_channels(state: PlasmaState, model: Model, atoms: AtomicData) -> LineC
         column = np.arange(len(gap)) if radiation.line_column is None else radiation.line_column
         field = MeasuredField(with_vacuum(radiation.line_intensity), column.astype(np.int32))
     gap = np.where(gap > 0, gap, H_PLANCK * rates.frequency)
-    return LineChannels(rates, gap, with_vacuum(cell_gradients(model), 1.0), field)
+    gradients = with_vacuum(cell_gradients(model), 1.0)
+    widths = widths if widths is not None and widths.branches else None
+    return LineChannels(rates, gap, gradients, field, widths, transport.line_mode == "macroatom")
 
 
 def _net_photoionisation(state: PlasmaState, gas: Conditions, continua: Continua) -> np.ndarray:

@@ -137,7 +137,7 @@ class Walk:
                 (Channel(channels.k_packet + 1 + node, channels.k_packet, opacity), single)
             )
         for table, count, family in [
-            (self.lines, channels.line_count, channels.of_lines),
+            (self.lines, channels.line_count, lambda c, i: channels.of_lines(c, i, direct)),
             (self.pairs, channels.pair_count, channels.of_collisions),
             (self.edges, channels.edge_count, channels.of_edges),
             (self.edges, channels.edge_count, lambda c, e: channels.of_absorption(c, node, e)),

@@ -11,6 +11,8 @@ from mcwind_jax.transport.vector import Vector
 
 # In cm. Keeps ratios and their derivatives finite on the axis and at the centre.
 TINY = 1e-30
+# The systems whose second and third coordinates are such ratios.
+ANGULAR = ("polar", "spherical")
 
 
 def radius(position: Vector, floor: Numbers = TINY) -> Numbers:

@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from mcwind_jax.model.geometry.axis import Axis
-from mcwind_jax.model.geometry.coordinates import coordinates_of
+from mcwind_jax.model.geometry.coordinates import ANGULAR, axial_radius, coordinates_of, radius
 from mcwind_jax.model.geometry.walls import Bounds, exit_distance, to_planes, to_spheres
 from mcwind_jax.storable import storable
 from mcwind_jax.transport.backend import Numbers, namespace, pick
+from mcwind_jax.transport.geometry import Clearance
 from mcwind_jax.transport.pytree import pytree, static
 from mcwind_jax.transport.vector import Vector
 
@@ -18,6 +19,8 @@ Point = tuple[Numbers, ...]
 
 # A packet launched from the inner sphere is in the wind, however its position was rounded.
 _SLACK = 1e-14
+# A point this share of its radius past a wall is in the next box.
+_OVERSTEP = 1e-9
 
 
 class Index(Protocol):
@@ -102,6 +105,25 @@ class Finder:
             ),
         ]
         return reduce(xp.minimum, distances)
+
+    def clearance(self, position: Vector) -> Clearance:
+        xp, own = namespace(self, position), self._own(position, position)
+        point, r = coordinates_of(self.system, own), radius(position)
+        # A ratio rises no faster than its angle.
+        scales = (1.0, r, axial_radius(own)) if self.system in ANGULAR else (1.0,) * 3
+        gaps, across = [], []
+        for x, (low, high), scale in zip(point, self.bounds(position), scales, strict=False):
+            gap = xp.minimum(x - low, high - x)
+            gaps.append(gap * scale)
+            across.append(x + xp.where(x - low < high - x, -1, 1) * (gap + _OVERSTEP * r / scale))
+        nearest = reduce(xp.minimum, gaps)
+        beyond = tuple(map(xp.where, (gap == nearest for gap in gaps), across, point))
+        neighbour = self.index.cell(beyond)
+        if not self.spanning:
+            inside = reduce(and_, map(Axis.contains, self.index.axes, beyond))
+            neighbour = xp.where(inside, neighbour, self.vacuum)
+        to_sphere = xp.maximum(xp.minimum(r - self.r_min, self.r_max - r), 0.0)
+        return Clearance(to_sphere, xp.maximum(nearest, 0.0), neighbour.astype(np.int32))
 
     def _spheres(self) -> Bounds:
         return self.r_min * (1 - _SLACK), self.r_max * (1 + _SLACK)

@@ -1,0 +1,25 @@
+"""Turbulence as one speed or as a law in the flow's speed, and what a run says about it."""
+
+import numpy as np
+
+from mcwind_jax.constants import KILOMETRE
+from mcwind_jax.model.geometry.boxes import norm
+from mcwind_jax.model.model import Model
+
+
+def turbulence_law(model: Model, speeds: float | tuple[float, float]) -> np.ndarray:
+    """Per cell: one speed, or a pair that is linear from gas at rest to the fastest."""
+    if not isinstance(speeds, tuple):
+        return np.full(model.mesh.count, speeds)
+    fastest = model.speeds().max()
+    share = np.minimum(norm(model.velocities().T) / fastest, 1.0) if fastest else 0 * model.density
+    return speeds[0] + (speeds[1] - speeds[0]) * share
+
+
+def describe_turbulence(model: Model) -> str | None:
+    """Its range in the gas that takes part, or None if there is none."""
+    kept = (model.density > 0) & (model.volumes() > 0)
+    if model.v_turb is None or not model.v_turb[kept].any():
+        return None
+    low, high = (f"{extreme(model.v_turb[kept]) / KILOMETRE:.3g}" for extreme in (np.min, np.max))
+    return f"{low} km/s" if low == high else f"{low} to {high} km/s"

@@ -1,0 +1,224 @@
+"""Finds where a flight meets lines of finite width: the depth is ∫ (k/b) φ(x) ds, summed over them.
+
+k is the line opacity of gas.py, so a narrow line has Sobolev's depth k/|n·∇v·n|. Each line in
+reach draws a place from a bound on its own opacity, and the nearest is tested against the true
+one (delta tracking). The bound is an exponential in distance: a tangent to ln φ, which is concave.
+It is the zone's, or the cell's own where the zone's would stop the packet within that cell.
+"""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport import maths
+from mcwind_jax.transport.gas import Gas
+from mcwind_jax.transport.geometry import Geometry
+from mcwind_jax.transport.layers import cells_between
+from mcwind_jax.transport.line_widths import ROOT_PI
+from mcwind_jax.transport.packets import Photon
+from mcwind_jax.transport.pytree import once, pytree, select, take
+from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.search import count_while
+from mcwind_jax.transport.segment import Segment
+from mcwind_jax.transport.zones import Zones
+
+_FAR_BLUE = 1e100
+# A line is left out if it can take less than this share of the light under its profile.
+_FAINTEST = 1e-6
+# A profile is cut where at most this depth lies beyond.
+_DEPTH_BEYOND_CUT = 1e-5
+# A step may end before further lines once it has looked at so many.
+_LINES_PER_STEP = 4
+
+
+@pytree
+class Candidate:
+    """Where a line may absorb, or where the bound that was used ends."""
+
+    distance: Array
+    stops: Array
+    # Its place in the list, and the bound on its opacity there; inf where only the bound ends.
+    entry: Array
+    bound: Array
+
+
+@pytree
+class DopplerLines:
+    """The lines that matter, by falling frequency, with dummies at both ends."""
+
+    frequency: np.ndarray
+    line: np.ndarray
+    ceiling: np.ndarray  # [zones, entries]
+    # [zones]: the least and the most of 2kT, and of v_turb².
+    thermal: tuple[np.ndarray, np.ndarray]
+    turbulent: tuple[np.ndarray, np.ndarray]
+    # The x at which profiles are cut, and the share of its frequency that the widest then reaches.
+    cut: float
+    reach: float
+
+    def first_below(self, frequency: Array) -> Array:
+        def is_bluer(index: Array) -> Array:
+            return take(self.frequency, index + 1) > frequency
+
+        return 1 + count_while(is_bluer, len(self.frequency) - 2, frequency)
+
+    def gap(self, photon: Photon, doppler: Array | float) -> Array:
+        """How far a Doppler factor is from the reach of every line."""
+        comoving = once(photon.frequency * doppler)
+        entry = self.first_below(comoving)
+        to_blue = take(self.frequency, entry - 1) * (1 - self.reach) - comoving
+        to_red = comoving - take(self.frequency, entry) * (1 + self.reach)
+        return jnp.maximum(jnp.minimum(to_blue, to_red), 0.0) / photon.frequency
+
+    def race(
+        self,
+        gas: Gas,
+        photon: Photon,
+        segment: Segment,
+        limit: Array,
+        cell: Array,
+        wall: Array,
+        flying: Array,
+        draw: Draws,
+    ) -> Candidate:
+        """The first candidate before the distance `limit`. `cell` is left after `wall`."""
+        way = once(jnp.where(segment.falls, 1.0, -1.0) * jnp.ones_like(limit))
+        start, at_wall = once((segment.doppler(0.0), segment.doppler(jnp.minimum(wall, limit))))
+        end, factor = once((segment.doppler(limit), segment.most_opacity_factor()))
+        behind = self.first_below(once(photon.frequency * start / (1 - way * self.reach)))
+        stride = way.astype(jnp.int32)
+        first = once(jnp.where(way > 0, behind, behind - 1))
+
+        none = Candidate(limit, jnp.zeros_like(flying), first, jnp.full_like(limit, jnp.inf))
+
+        def ahead(entry: Array) -> Array:
+            """The change of D until the light is in that entry's reach."""
+            centre = take(self.frequency, entry) / photon.frequency
+            return way * (start - centre * (1 + way * self.reach))
+
+        def looks_at(entry: Array) -> Array:
+            is_line = (entry > 0) & (entry < len(self.frequency) - 1)
+            return once(is_line & (ahead(entry) <= way * (start - end)))
+
+        def one_line(state: tuple) -> tuple:
+            count, entry, active, best, stream = state
+            draw = Draws(stream)
+            flight = (way, start, at_wall, factor, limit, cell, wall)
+            found = self._candidate(gas, photon, segment, entry, *flight, draw.depth())
+            # The rest wait for the next step, so that no lane holds up the others for long.
+            enough = once((count >= _LINES_PER_STEP) & (ahead(entry) > self.reach))
+            pause = segment.distance(start - way * ahead(entry))
+            found = select(enough, replace(found, distance=pause, bound=none.bound), found)
+            best = once(select(active & (found.distance < best.distance), found, best))
+            entry = once(jnp.where(active, entry + stride, entry))
+            return count + 1, entry, active & ~enough & looks_at(entry), best, draw.stream
+
+        state = (0, first, flying & looks_at(first), none, draw.split())
+        return jax.lax.while_loop(lambda state: state[2].any(), one_line, state)[3]
+
+    def _candidate(
+        self,
+        gas: Gas,
+        photon: Photon,
+        segment: Segment,
+        entry: Array,
+        way: Array,
+        start: Array,
+        at_wall: Array,
+        factor: Array,
+        limit: Array,
+        cell: Array,
+        wall: Array,
+        depth: Array,
+    ) -> Candidate:
+        assert gas.lines is not None and gas.widths is not None
+        line, zone = once(take(self.line, entry)), photon.zone
+        centre = once(take(self.frequency, entry) / photon.frequency)
+        inverse_mass = take(gas.widths.inverse_mass, line)
+        narrowest, widest = (
+            jnp.sqrt(take(thermal, zone) * inverse_mass + take(turbulent, zone))
+            for thermal, turbulent in zip(self.thermal, self.turbulent, strict=True)
+        )
+        peak, widest = once((take(self.ceiling, zone, entry) / narrowest, widest))
+        nearest = jnp.clip(0.0, way * (centre - start), way * (centre - at_wall))
+        walks = once(peak * wall * jnp.exp(-((nearest * C_LIGHT / (centre * widest)) ** 2)) > 1)
+        own = once(gas.widths.at(cell, line))
+        peak = jnp.where(walks, gas.lines.at(cell, line) / own, peak) * factor / ROOT_PI
+        peak, width = once((peak + 1e-100, jnp.where(walks, own, widest) * centre / C_LIGHT))
+
+        # From here on x rises along the flight, whichever way the frequency goes.
+        cut, limit = way * self.cut * width, jnp.where(walks, jnp.minimum(wall, limit), limit)
+        enters = once(segment.distance(centre + cut))
+        leaves = once(jnp.minimum(segment.distance(centre - cut), limit))
+        first, last = (way * (centre - segment.doppler(s)) / width for s in (enters, leaves))
+        rates = segment.rate(enters) / width, segment.rate(leaves) / width
+        first, last, least, most = once((first, last, jnp.minimum(*rates), jnp.maximum(*rates)))
+        # The tangent is taken about where the depth reaches 1.
+        likeliest = -jnp.sqrt(maths.log(once(1 + 0.5 * peak / (most + 1e-100))))
+        tangent = once(jnp.clip(likeliest, first, jnp.maximum(first, last)))
+        growth = once(-2 * tangent * jnp.where(tangent < 0, most, least))
+        opacity = once(peak * jnp.exp(jnp.clip(tangent * (tangent - 2 * first), -200.0, 0.0)))
+        distance = once(enters + _distance_to(depth, opacity, growth))
+        absorbs = distance < leaves
+        return Candidate(
+            jnp.where(absorbs, distance, limit),
+            jnp.ones_like(absorbs),
+            entry,
+            jnp.where(absorbs, opacity + growth * depth, jnp.inf),
+        )
+
+    def offset(self, gas: Gas, entry: Array, cell: Array, comoving: Array) -> tuple[Array, ...]:
+        """An entry's line, its k and b in a cell, and the x of a frequency."""
+        assert gas.lines is not None and gas.widths is not None
+        line = once(take(self.line, entry))
+        width = once(gas.widths.at(cell, line))
+        x = (comoving / take(self.frequency, entry) - 1) * C_LIGHT / width
+        return line, gas.lines.at(cell, line), width, x
+
+
+def _distance_to(depth: Array, opacity: Array, growth: Array) -> Array:
+    """Solves ∫ opacity exp(growth s) ds = depth; inf if a falling opacity never gets there."""
+    gain = once(growth * depth / opacity)
+    is_small = jnp.abs(gain) < 1e-4
+    logarithm = maths.log(once(jnp.maximum(1 + gain, 1e-100)))
+    bending = jnp.where(is_small, 1 - gain / 2, logarithm / jnp.where(is_small, 1.0, gain))
+    return jnp.where(gain > -1, bending * depth / opacity, jnp.inf)
+
+
+def list_doppler_lines(
+    geometry: Geometry, gas: Gas, zones: Zones, ceilings: np.ndarray
+) -> DopplerLines | None:
+    """`ceilings` [zones, lines] bounds each line's opacity in each zone."""
+    if gas.widths is None:
+        return None
+    widths, edges, fine = gas.widths, np.sqrt(zones.radius_squared), int(zones.fine)
+    ranges = np.ones((4, len(ceilings)))
+    for zone in range(int(zones.end)):
+        cells = cells_between(geometry, edges[zone], edges[zone + 1])
+        thermal, turbulent = widths.thermal[cells], widths.turbulent[cells]
+        ranges[:, zone] = thermal.min(), thermal.max(), turbulent.min(), turbulent.max()
+    narrowest, widest = (
+        np.sqrt(extreme(widths.thermal) * widths.inverse_mass + extreme(widths.turbulent))
+        for extreme in (np.min, np.max)
+    )
+    # ∫k ds on the longest chord of each zone: the equivalent width of a thin line, in cm/s.
+    absorbed = 2 * np.sqrt(np.diff(edges[: fine + 1] ** 2)) @ ceilings[:fine]
+    sweep = zones.gradient[:fine] @ np.diff(edges[: fine + 1])
+    lines = np.flatnonzero(absorbed > _FAINTEST * (narrowest + sweep))
+    deepest = (absorbed / narrowest).max(initial=1.0)
+    cut = float(np.sqrt(np.log(deepest / _DEPTH_BEYOND_CUT)))
+    # Rounded up, so that a sweep over models seldom compiles again.
+    padding = (1, 2 ** max(len(lines).bit_length(), 3) - len(lines))
+    return DopplerLines(
+        frequency=np.pad(gas.line_frequency[lines], padding, constant_values=(_FAR_BLUE, 1e-30)),
+        line=np.pad(lines, padding).astype(np.int32),
+        ceiling=np.pad(ceilings[:, lines], ((0, 0), padding)),
+        thermal=(ranges[0], ranges[1]),
+        turbulent=(ranges[2], ranges[3]),
+        cut=cut,
+        reach=min(cut * float(widest[lines].max(initial=0.0)) / C_LIGHT, 0.9),
+    )

@@ -1,0 +1,112 @@
+"""Complete redistribution in lines of finite width, with the cores of thick ones skipped.
+
+line_widths.py defines a core's edge. It follows the depth to the nearest way out, so it closes
+towards the surface of the gas, where the core's light matters. Three rules keep detailed balance:
+
+- The macro-atom's tables hold the emission of a cell's interior. Where more is followed, the
+  surplus is scattered without the macro-atom.
+- A core emits at a low, even level, and that light does not fly.
+- Light that is born in a core is taken on the spot, by an absorber that is drawn with those same
+  levels in place of the true opacities. So blended lines and the continuum still compete.
+"""
+
+# Beside a surface, the depth to it counts this many times.
+import os
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.geometry import Clearance
+from mcwind_jax.transport.line_widths import ROOT_PI
+from mcwind_jax.transport.packets import Packets, Status
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once, take
+from mcwind_jax.transport.random import Draws
+
+_SURFACE = float(os.environ.get("SURF", 2.0))
+
+
+def _core_edge(
+    problem: Problem, cell: Array, line: Array, opacity: Array, width: Array, room: Clearance
+) -> Array:
+    lines, widths = problem.gas.lines, problem.gas.widths
+    assert lines is not None and widths is not None
+    beyond = widths.depth(cell, width, lines.at(room.neighbour, line))
+    per_length = opacity * _SURFACE / width
+    out = jnp.minimum(per_length * room.to_sphere, per_length * room.to_wall + beyond)
+    return once(widths.core_edge(once(jnp.minimum(widths.depth(cell, width, opacity), out))))
+
+
+def scatters_directly(
+    problem: Problem, packets: Packets, line: Array, room: Clearance, draw: Draws
+) -> Array:
+    """Whether light that this line has absorbed is of the surplus, and leaves the atom alone."""
+    cell, lines, widths = packets.photon.cell, problem.gas.lines, problem.gas.widths
+    assert lines is not None and widths is not None
+    opacity, width = once((lines.at(cell, line), widths.at(cell, line)))
+    wings, core = widths.shares(_core_edge(problem, cell, line, opacity, width, room))
+    return once(draw() * (wings + core) > widths.followed(cell, line, opacity))
+
+
+def emitted_frequency(
+    problem: Problem, cell: Array, line: Array, room: Clearance, draw: Draws
+) -> Array:
+    lines, widths = problem.gas.lines, problem.gas.widths
+    assert lines is not None and widths is not None
+    opacity, width = once((lines.at(cell, line), widths.at(cell, line)))
+    edge = _core_edge(problem, cell, line, opacity, width, room)
+    wings, core = once(widths.shares(edge))
+    # The sign is that of x, and the size is the share of the emission that lies farther out.
+    signed = once((2 * draw() - 1) * (wings + core))
+    x = -ndtri(once(0.5 * jnp.minimum(jnp.abs(signed), wings))) * 0.5**0.5
+    if not widths.conservative:
+        x = jnp.where(jnp.abs(signed) > wings, edge * (jnp.abs(signed) - wings) / core, x)
+    shift = jnp.where(signed < 0, -x, x) * width / C_LIGHT
+    return once(take(problem.gas.line_frequency, line) * jnp.maximum(1 + shift, 0.1))
+
+
+def absorb_in_cores(
+    problem: Problem, packets: Packets, born: Array, comoving: Array, room: Clearance, draw: Draws
+) -> Packets:
+    """Of the light just `born`, stop that which lies in the core of any line."""
+    photon, gas, profiles = packets.photon, problem.gas, problem.doppler_lines
+    widths = gas.widths
+    assert profiles is not None and widths is not None
+
+    def overlaps(entry: Array) -> Array:
+        return once(born & (take(profiles.frequency, entry) * (1 + profiles.reach) > comoving))
+
+    def one_line(state: tuple) -> tuple:
+        entry, active, in_core, total, chosen, stream = state
+        draw = Draws(stream)
+        line, opacity, width, x = once(profiles.offset(gas, entry, photon.cell, comoving))
+        edge = _core_edge(problem, photon.cell, line, opacity, width, room)
+        inside = active & (jnp.abs(x) < edge)
+        profile = jnp.where(inside, widths.floor(edge), jnp.exp(-(x**2)) / ROOT_PI)
+        share = once(jnp.where(active, opacity / width * profile, 0.0))
+        chosen = jnp.where(draw() * (total + share) < share, line, chosen)
+        entry = once(jnp.where(active, entry + 1, entry))
+        return entry, overlaps(entry), in_core | inside, total + share, chosen, draw.stream
+
+    first = profiles.first_below(once(comoving / (1 - profiles.reach)))
+    nothing = (jnp.zeros_like(born), jnp.zeros_like(comoving), jnp.zeros_like(first))
+    start = (first, overlaps(first), *nothing, draw.split())
+    _, _, in_core, lines, line, _ = jax.lax.while_loop(lambda s: s[1].any(), one_line, start)
+
+    scattering = 0.0 if gas.thomson is None else take(gas.thomson, photon.cell)
+    absorption: Array | float = 0.0
+    if gas.continuum is not None and problem.resonances is not None:
+        band = once(problem.resonances.band_of(photon.slot, True))
+        absorption = gas.continuum.at(photon.cell, band, comoving)
+    lot = once(draw() * (lines + scattering + absorption))
+    status = photon.status_where(
+        (in_core, Status.AT_LINE),
+        (in_core & (lot < scattering + absorption), Status.AT_ABSORBER),
+        (in_core & (lot < scattering), Status.AT_ELECTRON),
+    )
+    state = jnp.where(in_core, line, packets.state)
+    return replace(packets, photon=replace(photon, status=once(status)), state=once(state))
