@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.driver import stages
+from mcwind_jax.driver.broadening_notices import report_broadening
 from mcwind_jax.driver.cost import estimate_cost
 from mcwind_jax.driver.job import Job, open_job
 from mcwind_jax.driver.look import look
@@ -17,6 +18,7 @@ from mcwind_jax.driver.plausibility import question_keys, question_lte
 from mcwind_jax.driver.preparation import Reading, build_grid, with_star
 from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
+from mcwind_jax.gas.broadening import typical_blur
 from mcwind_jax.gas.build import build_gas
 from mcwind_jax.gas.focus_importance import favour_feeding
 from mcwind_jax.grid.grid import Grid
@@ -25,7 +27,6 @@ from mcwind_jax.iteration.loop import Iteration
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.settings import ModelSource
-from mcwind_jax.model.sobolev import warn_of_flat_velocity
 from mcwind_jax.plasma.modes import LTE, Plasma
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.recording.recording import Recording
@@ -178,18 +179,19 @@ class Simulation(Counts, Resources):
     def _starting_state(
         self, model: Model, atoms: AtomicData, transport: Transport, star: Photosphere
     ) -> PlasmaState:
-        if transport.lines:
-            warn_of_flat_velocity(model)
         if transport.lines or transport.bound_free:
             question_lte(self.plasma, model, star)
         return self.plasma.start(model, atoms, star)
 
     def _plan(self, model: Model, atoms: AtomicData, grid: Grid, transport: Transport) -> Plan:
         iterations, packets = Iteration(self.plasma, model, atoms, grid, transport).defaults()
+        iterations = iterations if self.iterations is None else self.iterations
+        typed = isinstance(self.model, ModelSource) and self.model.turbulence is not None
+        report_broadening(model, transport, typed, iterations > 0)
         return Plan(
             packets=self.packets,
             seed=self.seed,
-            iterations=iterations if self.iterations is None else self.iterations,
+            iterations=iterations,
             iteration_packets=self.iteration_packets or packets,
         )
 
@@ -225,7 +227,8 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
     star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
     focused = run.recording.spectrum.focus and not run.iterating
-    focus = focus_range(geometry, detectors.bins) if focused else None
+    blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
+    focus = focus_range(geometry, detectors.bins, blur) if focused else None
     # The estimators, and the rates that they feed, are those of Sobolev's lines.
     transport = replace(run.transport, line_profile="sobolev") if run.iterating else run.transport
     gas = build_gas(run.state, run.model, run.atoms, transport, focus, threads)

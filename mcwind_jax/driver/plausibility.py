@@ -35,6 +35,7 @@ _SMALLEST_OUTFLOW = 1e9  # cm, about a white dwarf
 _LARGEST_OUTFLOW = 3e21  # cm, a kiloparsec
 _INTERSTELLAR, _AIR = 1e-26, 1e-3  # g/cm³
 _COOLEST_STAR, _COOLEST_GAS, _HOTTEST_STAR = 1000.0, 100.0, 2e7  # K
+_SLOWEST_TURBULENCE = 2e3  # cm/s
 _HOT_STAR = 10_000.0  # K
 
 
@@ -43,11 +44,14 @@ def _absurd_keys(settings: Settings) -> Iterator[str]:
         rules, value = field.metadata.get("parameter"), getattr(settings, field.name)
         if rules and rules.unit in _LEAST and field.name not in _EXEMPT:
             least, likely = _DISTANCE if "distance" in field.name else _LEAST[rules.unit]
-            if isinstance(value, float) and 0 < abs(value) < least:
+            numbers = value if isinstance(value, tuple) else (value,)
+            if small := [x for x in numbers if isinstance(x, float) and 0 < abs(x) < least]:
                 key = f"{settings.section}.{field.name}"
+                meant = ",".join(f"{x:g}{likely if x < least else rules.unit}" for x in numbers)
                 yield (
-                    f"{key} is only {value:g} {rules.unit}, for that is the unit of a bare number. "
-                    f"If you meant another, write it, as in {key}={value:g}{likely}."
+                    f"{key} is only {small[0]:g} {rules.unit}, for that is the unit of a bare "
+                    "number. If you meant another, write it, as in "
+                    f"{key}={f'[{meant}]' if isinstance(value, tuple) else meant}."
                 )
 
 
@@ -76,6 +80,8 @@ def question_model(source: ModelSource, model: Model, found: dict[str, Any]) -> 
         hottest = model.temperature[model.density > 0].max()
         if hottest < _COOLEST_GAS:
             doubts[f"its gas is at most {hottest:.3g} K"] = "temperature:kK"
+    if model.v_turb is not None and 0 < model.v_turb.max() < _SLOWEST_TURBULENCE:
+        doubts[f"its turbulence is at most {model.v_turb.max():.3g} cm/s"] = "v_turb:km/s"
     if not doubts:
         return
     remedy = "Check the units: a bare number is in cgs."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
-from mcwind_jax.constants import C_LIGHT, ELECTRON_MASS, K_BOLTZMANN
+from mcwind_jax.constants import ATOMIC_MASS, C_LIGHT, ELECTRON_MASS, K_BOLTZMANN
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.rates.escape_probability import steepest_gradients
@@ -44,3 +44,17 @@ def line_widths(
 def electron_speeds(state: PlasmaState) -> np.ndarray:
     """Their rms along one axis, over c."""
     return with_vacuum(np.sqrt(K_BOLTZMANN * state.temperature / ELECTRON_MASS) / C_LIGHT)
+
+
+def typical_blur(state: PlasmaState, model: Model, transport: Transport) -> float:
+    """The speed, in cm/s, beyond which broadening moves little light."""
+    filled, blur = model.density > 0, 0.0
+    if not filled.any():
+        return blur
+    if transport.line_profile == "doppler":
+        thermal = 2 * K_BOLTZMANN * np.median(state.temperature[filled]) / ATOMIC_MASS
+        turbulence = 0.0 if model.v_turb is None else model.v_turb[filled].max()
+        blur += 3 * np.sqrt(thermal + turbulence**2)
+    if transport.thermal_electrons:
+        blur += 3 * C_LIGHT * np.median(electron_speeds(state)[:-1][filled])
+    return float(blur)

@@ -31,5 +31,5 @@ def warn_of_flat_velocity(model: Model) -> None:
             f"Sobolev's approximation fails along the radius in {share:.0%} of the mass, between "
             f"{radius[flat].min():.3g} and {radius[flat].max():.3g} cm: r |dv/dr| is below a "
             f"line's width of about {_LINE_WIDTH / KILOMETRE:.0f} km/s. Lines formed there come "
-            "out too sharp. Check the velocity and its unit, or cut that part off."
+            "out too sharp. Use transport.line_profile=doppler, or check the velocity's unit."
         )

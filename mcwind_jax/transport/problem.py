@@ -103,8 +103,11 @@ def make_problem(
     return jax.tree.map(np.asarray, problem)
 
 
-def focus_range(geometry: Geometry, bins: Bins) -> tuple[float, float]:
-    """The comoving frequencies of the light that can land in the bins after one Doppler shift."""
-    beta = FlowSurvey.of(geometry, thin_edges(geometry, 0)).fastest / C_LIGHT
+def focus_range(geometry: Geometry, bins: Bins, blur: float = 0.0) -> tuple[float, float]:
+    """The comoving frequencies of the light that can land in the bins after one Doppler shift.
+
+    `blur` is a speed that adds to the flow's.
+    """
+    beta = (FlowSurvey.of(geometry, thin_edges(geometry, 0)).fastest + blur) / C_LIGHT
     widening = np.sqrt((1 + beta) / (1 - min(beta, 0.999)))
     return C_LIGHT / bins.longest / widening, C_LIGHT / bins.shortest * widening

@@ -6,7 +6,7 @@ import numpy as np
 from mcwind_jax.constants import ANGSTROM, C_LIGHT
 from mcwind_jax.transport.detectors import Bins, Detectors
 from mcwind_jax.transport.gas import FREE_FREE, Emission, Gas, line_origin
-from mcwind_jax.transport.geometry import Geometry
+from mcwind_jax.transport.geometry import Clearance, Geometry
 from mcwind_jax.transport.problem import make_problem
 from mcwind_jax.transport.pytree import pytree, take
 from mcwind_jax.transport.search import count_below
@@ -32,6 +32,13 @@ class ShellFinder:
         root = (along**2 - position.dot(position))[:, None] + self.edges**2
         hits = -along[:, None] + jnp.array([-1, 1])[:, None, None] * jnp.sqrt(root)
         return jnp.where(hits > 0, hits, jnp.inf).min(axis=(0, 2))
+
+    def clearance(self, position):
+        r = position.norm()
+        wall = self.edges[jnp.abs(r[:, None] - self.edges).argmin(axis=1)]
+        beyond = self.cell(position * ((wall + (wall - r) * 1e-6) / r))
+        to_sphere = jnp.maximum(jnp.minimum(r - self.edges[0], self.edges[-1] - r), 0.0)
+        return Clearance(to_sphere, jnp.abs(wall - r), beyond)
 
 
 @pytree
@@ -65,6 +72,9 @@ class Mirror:
 
     def after_continuum(self, cell, band, frequency, draw):
         return 0 * cell
+
+    def origin_of_line(self, line):
+        return line_origin(0 * line)
 
     def step(self, cell, state, energy, draw):
         origin = jnp.where(state > 0, line_origin(0), FREE_FREE)

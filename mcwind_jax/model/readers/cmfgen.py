@@ -1,4 +1,4 @@
-"""CMFGEN's RVTJ and RVSIG_COL, with composition and clumping from MOD_SUM or VADAT beside them."""
+"""CMFGEN's RVTJ and RVSIG_COL, with composition, clumping and turbulence from files beside them."""
 
 import logging
 import re
@@ -17,6 +17,7 @@ from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.mixtures import completed_fields, unstated_mass
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.readers.format import Format, ReadOptions
+from mcwind_jax.model.turbulence import with_stated_turbulence
 
 logger = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ def read_rvtj(path: Path, options: ReadOptions) -> Model:
         "filling_factor": filling,
     }
     elements = _composition(path)
-    model = model_from_arrays(columns | elements, source=str(path))
+    model = _with_turbulence(model_from_arrays(columns | elements, source=str(path)), path)
     if not elements:
         order = slice(None) if model.input_order is None else model.input_order
         stated = _hydrogen_and_helium(blocks, density)
@@ -143,7 +144,7 @@ def read_rvsig(path: Path, options: ReadOptions) -> Model:
         columns["temperature"] = np.full(len(r), temperature * _TEMPERATURE)
         assumed += f" It holds no temperatures: Teff = {temperature * _TEMPERATURE:.0f} K is used."
     logger.info(assumed)
-    model = model_from_arrays(columns, source=str(path), rows=table.rows)
+    model = _with_turbulence(model_from_arrays(columns, str(path), table.rows), path)
     luminosity = _stated(text, r"Luminosity \(Lsun\)[^:\n]*:", path) or _key(keys, "LSTAR", path)
     if not luminosity:
         return model
@@ -156,17 +157,36 @@ def _stated(text: str, label: str, path: Path) -> float | None:
     return to_float(match[2], f"{path}, '{match[1]}'") if match else None
 
 
-def _vadat(path: Path) -> dict[str, str]:
-    """The settings of the VADAT beside `path`, whose lines read `value [KEY] !remark`."""
-    vadat = find_beside(path, "VADAT")
+def _vadat(path: Path, name: str = "VADAT") -> dict[str, str]:
+    """The settings of that file beside `path`, whose lines read `value [KEY] !remark`."""
+    vadat = find_beside(path, name)
     lines = re.findall(
         r"^[ \t]*([^\s!\[]+)[ \t]*\[([^\]\n]+)\]", read_text(vadat) if vadat else "", re.M
     )
     return {key.strip().upper(): value for value, key in reversed(lines)}
 
 
-def _key(keys: dict[str, str], key: str, path: Path) -> float | None:
-    return to_float(keys[key], f"{path.with_name('VADAT')}, [{key}]") if key in keys else None
+def _key(keys: dict[str, str], key: str, path: Path, name: str = "VADAT") -> float | None:
+    return to_float(keys[key], f"{path.with_name(name)}, [{key}]") if key in keys else None
+
+
+def _with_turbulence(model: Model, path: Path) -> Model:
+    """That of the spectrum's own settings if they are there, or else of the model's."""
+    for name, fixed in (("CMF_FLUX_PARAM", "VTURB_FIX"), ("VADAT", "VTURB")):
+        keys = _vadat(path, name)
+        is_fixed = keys.get("GLOBAL_PROF", "DOP_FIX").upper() == "DOP_FIX"
+        used = (fixed, fixed) if is_fixed and fixed in keys else ("VTURB_MIN", "VTURB_MAX")
+        low, high = (_key(keys, key, path, name) for key in used)
+        if low is None or high is None:
+            continue
+        source = f"{path.with_name(name)}, [{'] and ['.join(dict.fromkeys(used))}]"
+        law = keys.get("TURB_LAW", keys.get("VTURB_LAW", "POW")).upper()
+        is_linear = law in ("LAW_V1", "POW") and _key(keys, "VTURB_POW", path, name) in (None, 1)
+        if low != high and not is_linear:
+            logger.warning(f"{source} follow a law that is not read. Set model.turbulence.")
+            return model
+        return with_stated_turbulence(model, (low * KILOMETRE, high * KILOMETRE), source)
+    return model
 
 
 def _composition(path: Path) -> dict[str, float]:

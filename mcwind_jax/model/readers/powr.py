@@ -24,6 +24,7 @@ from mcwind_jax.files.text import is_text, read_head, read_text
 from mcwind_jax.model.arrays import model_from_arrays
 from mcwind_jax.model.model import Model
 from mcwind_jax.model.readers.format import Format, ReadOptions
+from mcwind_jax.model.turbulence import with_stated_turbulence
 
 logger = logging.getLogger(__name__)
 
@@ -103,6 +104,8 @@ def read_powr(path: Path, options: ReadOptions) -> Model:
         logger.info("The printout's outermost density contrast, %g, is used throughout.", contrast)
         columns["filling_factor"] = 1 / contrast
     model = model_from_arrays(columns, source=str(path), rows=table.rows)
+    if (doppler := stated("VDOP")) is not None:
+        model = with_stated_turbulence(model, (doppler * KILOMETRE,) * 2, f"{companion}, VDOP")
     # PoWR's TEFF belongs to R*, deep in the star; the luminosity holds wherever the model is cut.
     if (log_luminosity := stated("LOG L")) is None:
         return model
