@@ -11,12 +11,14 @@ Without them the cases that need no outside data still run.
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks import charts, waiting
 from benchmarks.running import Bench
 from benchmarks.speed import CASES, speed
+from benchmarks.widths import widths
 
 
 def shown(value: Any) -> str:
@@ -33,7 +35,7 @@ def main() -> None:
         "--parts",
         nargs="+",
         default=["speed"],
-        choices=["speed", "latency", "parallel", "scaling", "estimate"],
+        choices=["speed", "widths", "latency", "parallel", "scaling", "estimate"],
     )
     parser.add_argument("--cases", nargs="+", default=[], choices=[case.name for case in CASES])
     parser.add_argument("--device", default="cpu", choices=["cpu", "gpu"])
@@ -48,9 +50,8 @@ def main() -> None:
         for part in options.parts:
             print(f"\n{part}")
             rows = []
-            for row in (
-                speed(bench, options.cases) if part == "speed" else getattr(waiting, part)(bench)
-            ):
+            measure = {"speed": partial(speed, names=options.cases), "widths": widths}.get(part)
+            for row in (measure or getattr(waiting, part))(bench):
                 rows.append(row)
                 values = (f"{key} {shown(value)}" for key, value in row.items() if key != "case")
                 print(f"  {row['case']:32}{', '.join(values)}", flush=True)

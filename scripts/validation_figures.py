@@ -1,4 +1,4 @@
-"""Remake the pictures of docs/validation.md, and the README's first one.
+"""Remake the pictures of docs/validation.md and docs/line-widths.md, and the README's first one.
 
 python scripts/validation_figures.py [--runs FOLDER] [--images FOLDER] [--reference FOLDER]
 """
@@ -64,6 +64,7 @@ def plot_tardis(runs: Path, reference: Path, path: Path) -> None:
 def plot_sirocco(runs: Path, case: Path, path: Path) -> None:
     keys = ["+experiment=o_star_halpha", "model=file", f"model.path={case / 'model.csv'}"]
     keys += ["transport.relativity=full", "transport.polarisation=true", "packets=6e6"]
+    keys += ["transport.thermal_electrons=true"]
     result, cells, line = (
         run(runs / case.name, *keys),
         table(case / "cells.csv"),
@@ -90,6 +91,31 @@ def plot_sirocco(runs: Path, case: Path, path: Path) -> None:
         right.legend()
 
 
+def plot_line_widths(runs: Path, path: Path) -> None:
+    common = ["star.band=[1520,1580]", "spectrum.min=1530", "spectrum.max=1568"]
+    common += ["spectrum.bins=152", "packets=2e6", "observers=[{inclination:60}]"]
+    doppler = "transport.line_profile=doppler"
+    profiles = {
+        "Sobolev": [],
+        "Doppler, thermal": [doppler],
+        "Doppler, 200 km/s": [doppler, "model.turbulence=200km/s"],
+    }
+    with drawing(path, 10, 3.8) as figure:
+        for axes, wind in zip(panels(figure, columns=2)[0], ("beta", "clumped"), strict=True):
+            for number, (label, keys) in enumerate(profiles.items()):
+                result = run(runs / f"{wind}_{number}", f"+experiment={wind}_wind", *common, *keys)
+                profile = result.observe(0).normalised([(1530, 1532), (1566, 1568)], degree=1)
+                style = (
+                    {"color": "0.7", "lw": 2.8} if number == 0 else {"color": COLOURS[number - 1]}
+                )
+                axes.plot(profile.wavelength, profile.flux, label=label, **style)
+            axes.set(
+                xlabel="Wavelength (Å)", ylabel="Flux / continuum", title=f"C IV in {wind}_wind"
+            )
+            axes.set(xlim=(1530, 1568), ylim=(0, 2.4))
+        figure.axes[0].legend(loc="upper left")
+
+
 def main() -> None:
     root = Path(__file__).parents[1]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -100,6 +126,7 @@ def main() -> None:
     run(options.runs / "tardis_compare", "+experiment=tardis_compare")
     shutil.copy(options.runs / "tardis_compare/spectrum.png", options.images / "tardis_compare.png")
     plot_tardis(options.runs, options.reference / "tardis", options.images / "tardis.png")
+    plot_line_widths(options.runs, options.images / "line_widths.png")
     plot_sirocco(options.runs, options.reference / "sirocco/wind_h", options.images / "sirocco.png")
 
 

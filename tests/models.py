@@ -82,6 +82,24 @@ def assert_walls_bound_cells(finder):
         np.testing.assert_array_equal(later, cells_at(finder, start))
 
 
+def assert_clearance_is_free(finder):
+    """No other cell is nearer than the nearest wall, and the cell behind that is the neighbour."""
+    points, directions = points_in_ball(finder.r_max, 3000, 3), unit_vectors(60, 4)
+    points = points[cells_at(finder, points) < finder.vacuum]
+    room = finder.clearance(Vector.of(points))
+
+    def around(distance):
+        probes = points[:, None] + distance[:, None, None] * directions
+        return cells_at(finder, probes.reshape(-1, 3)).reshape(len(points), -1)
+
+    free = np.minimum(room.to_wall, room.to_sphere)
+    assert (around(0.99 * free) == cells_at(finder, points)[:, None]).all()
+    # An angle's wall may be up to twice as far as is said.
+    found = (around(2.5 * room.to_wall) == room.neighbour[:, None]).any(axis=1)
+    close = room.to_wall < 0.2 * room.to_sphere
+    assert close.any() and found[close].mean() > 0.9
+
+
 def walk(finder, values, start, direction, most_steps=2000):
     """The integral of a value per cell along rays, from wall to wall, and the steps it took."""
     position, total = start.copy(), np.zeros(len(start))

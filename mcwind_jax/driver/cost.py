@@ -26,6 +26,8 @@ _START_SECONDS, _START_BYTES = 11.0, 0.55e9
 _USUAL_ITERATIONS = 6
 # Frequencies at which a continuum is tabulated, roughly.
 _NODES = 300
+# Of a packet among lines of finite width, over one among Sobolev's.
+_DOPPLER_COST = 3.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ def estimate_cost(
         memory += 0.3e9 + 200.0 * cells * levels + min(2700.0 * cells * levels, 2.2e9)
     iteration = tabling + update + 1.4 * packet * plan.iteration_packets
     before = _START_SECONDS + tabling + update + iterations * iteration + 10.0 * (iterations > 0)
+    if lines and transport.line_profile == "doppler":
+        packet *= _DOPPLER_COST
     # Each observer's ghost flies about as far as the packet itself.
     return Cost(memory, before, 1e6 * packet * (1 + 1.2 * len(recording.observers)))
 

@@ -41,20 +41,23 @@ def favour_feeding(
     radii = np.maximum(model.radii()[chosen], model.r_min)
     length = len(cells) / count * volumes[chosen] / (4 * np.pi * radii**2)
     chance = np.asarray(focus.chance, float)[slot[chosen]]
-    # The mean square of the energy that an absorption in each state sends to the range.
-    mean_square = chance * np.minimum(2 * chance + _LIGHTEST, 1.0)
 
     by_line = np.zeros(len(lines))
     if gas.lines is not None:
         opacity = np.array([gas.lines.ceiling(cell) for cell in chosen[:, None]])
-        absorbing = opacity * escape_probability(opacity, cell_gradients(model)[chosen, None])
-        by_line = length / C_LIGHT @ (absorbing * mean_square[:, np.asarray(atom.upper)])
+        escape = escape_probability(opacity, cell_gradients(model)[chosen, None])
+        feeding = chance[:, np.asarray(atom.upper)]
+        if gas.widths is not None and gas.widths.branches:
+            # Trapped light comes back to the atom, and has that chance each time.
+            returns = gas.widths.followed(chosen[:, None], np.arange(len(lines)), opacity) / escape
+            feeding = feeding * returns / (1 + feeding * (returns - 1))
+        by_line = length / C_LIGHT @ (opacity * escape * _mean_square(feeding))
     nodes, by_node = np.array([low]), np.zeros(1)
     if gas.continuum is not None:
         nodes = np.asarray(gas.continuum.frequency)[::-1]
         depth = length[:, None] * np.asarray(gas.continuum.absorption)[chosen, ::-1]
         # A continuum leaves its energy with an ion's ground level or as heat.
-        taking = mean_square[:, np.asarray(atom.solved.absorbers)].max(axis=1)
+        taking = _mean_square(chance[:, np.asarray(atom.solved.absorbers)]).max(axis=1)
         by_node = taking @ depth / np.hypot(1.0, depth.sum(axis=0))
     reach = model.summary()["v_max"] / C_LIGHT
 
@@ -67,6 +70,11 @@ def favour_feeding(
         return _BY_LUMINOSITY * light + (1 - _BY_LUMINOSITY) * wanted / max(wanted.sum(), 1e-300)
 
     return importance
+
+
+def _mean_square(chance: np.ndarray) -> np.ndarray:
+    """Of the energy that an absorption sends to the range, if it has this chance to land there."""
+    return chance * np.minimum(2 * chance + _LIGHTEST, 1.0)
 
 
 def _over_profiles(

@@ -10,8 +10,6 @@ towards the surface of the gas, where the core's light matters. Three rules keep
   levels in place of the true opacities. So blended lines and the continuum still compete.
 """
 
-# Beside a surface, the depth to it counts this many times.
-import os
 from dataclasses import replace
 
 import jax
@@ -27,7 +25,8 @@ from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, take
 from mcwind_jax.transport.random import Draws
 
-_SURFACE = float(os.environ.get("SURF", 2.0))
+# Light leaves through a surface on one side only, so the depth to it counts twice.
+_SURFACE = 2.0
 
 
 def _core_edge(

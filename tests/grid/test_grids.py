@@ -41,6 +41,7 @@ def test_a_grid_knows_its_volumes_bounds_and_walls(kind, mesh):
     grid = GRIDS[kind].build(model_on(mesh))
     models.assert_volumes_and_bounds(grid.finder, grid.volumes, grid.nearest, grid.farthest)
     models.assert_walls_bound_cells(grid.finder)
+    models.assert_clearance_is_free(grid.finder)
 
 
 @pytest.mark.parametrize("kind", ["regular", "octree", "subgrid"])

@@ -37,6 +37,7 @@ def test_each_centre_lies_in_its_own_cell(name):
 @every_mesh
 def test_no_other_cell_lies_before_a_wall(name):
     models.assert_walls_bound_cells(mesh_and_finder(name)[1])
+    models.assert_clearance_is_free(mesh_and_finder(name)[1])
 
 
 @every_mesh

@@ -26,7 +26,7 @@ from tests.plasma.nlte.winds import (
     wind_speed,
 )
 from tests.runs import run, summary
-from tests.validation.sirocco import equivalent_width, normalised, table
+from tests.validation.sirocco import HALPHA, WAVELENGTH, equivalent_width, normalised, table
 
 pytestmark = pytest.mark.validation
 
@@ -82,6 +82,27 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     assert misfit["H_I"][BRIGHT.stop :].max() < 0.1 and misfit["H_I"][BRIGHT].max() < 0.2
     # Far out, Sirocco's |(n·∇)v| in place of n·∇v·n weakens the star's pumping of Lyman α.
     assert np.sqrt(np.mean(misfit["H_I_n2"] ** 2)) < 0.15 and misfit["H_I_n2"].max() < 0.3
+
+
+def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
+    case = shared / "reference/sirocco/wind_h"
+    theirs, offset = table(case / "halpha.csv"), np.abs(WAVELENGTH - HALPHA)
+    # The wind itself reaches 49 Å.
+    parts = {"core": offset < 10, "wings": (offset > 50) & (offset < 90)}
+    deviations = {}
+    for thermal in (True, False):
+        keys = [*AS_SIROCCO, f"transport.thermal_electrons={thermal}", "packets=1.5e7"]
+        light, squares, _ = halpha_run(tmp_path / str(thermal), case, *keys).tallies["spectrum"].T
+        profile, error, _ = normalised(light, np.sqrt(squares))
+        for name, part in parts.items():
+            ours, other = (
+                2 * (x[part] - 1).sum() for x in (profile, theirs["flux_over_continuum"])
+            )
+            noise = 2 * np.linalg.norm(np.hypot(error, theirs["error"])[part])
+            print(f"thermal {thermal}, {name}: {ours:.2f} against {other:.2f} ± {noise:.2f} Å")
+            deviations[thermal, name] = (ours - other) / noise
+    assert abs(deviations[True, "wings"]) < 3 and abs(deviations[True, "core"]) < 3
+    assert deviations[False, "wings"] < -2 and deviations[False, "core"] > 5
 
 
 def drop_stimulated_recombination(monkeypatch):

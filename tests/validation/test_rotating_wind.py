@@ -30,6 +30,7 @@ def folder(case, tmp_path_factory):
         "model.abundances={H:1}",
         "transport.relativity=full",
         "transport.polarisation=true",
+        "transport.thermal_electrons=true",
         f"observers=[{observers}]",
         "packets=4e6",
         "output.plots=false",

@@ -15,7 +15,7 @@ from mcwind_jax.gas.k_packet import ionising_share
 from mcwind_jax.gas.macro_atom.alias import AliasTable
 from mcwind_jax.gas.macro_atom.channels import Channel, Channels, light
 from mcwind_jax.gas.macro_atom.markov import visits
-from mcwind_jax.gas.macro_atom.solved_chain import Focus, SolvedChain
+from mcwind_jax.gas.macro_atom.solved_chain import BOOST, Focus, SolvedChain
 from mcwind_jax.transport.host_tables import chunks
 
 # Rarer jumps are left out, which keeps single precision clear of its slow subnormal numbers.
@@ -24,6 +24,7 @@ _RAREST_JUMP = 1e-18
 _LEAK = 1e-30
 # Each thread holds its own temporaries, and more would only wait for the interpreter.
 _MOST_THREADS = 8
+_DRAWS_IF_TRAPPED = 16
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,10 @@ class ChainSolver:
             # The shares come from the nearest table of temperature, so leave a margin.
             blue = wanted.spectra.bluer_than(cells, wanted.high * 1.005)
             red = np.maximum(wanted.spectra.bluer_than(cells, wanted.low / 1.005), blue)
-        return Focus(np.zeros((len(cells), len(self.first)), np.float32), inside, blue, red)
+        chance = np.zeros((len(cells), len(self.first)), np.float32)
+        widths = self.channels.lines and self.channels.lines.widths
+        # Trapped light that is followed asks again and again, and grows heavier with each miss.
+        return Focus(chance, inside, blue, red, BOOST / (_DRAWS_IF_TRAPPED if widths else 1))
 
     def _solve_cells(self, chain: SolvedChain, cells: np.ndarray, slots: slice) -> None:
         weights = self._weights(cells, direct=True)

@@ -14,7 +14,7 @@ from mcwind_jax.transport.pytree import once, pytree, take
 from mcwind_jax.transport.random import Draws
 
 # Focusing makes light in the range up to this many times likelier, in at most this share of draws.
-_BOOST = 300.0
+BOOST = 300.0
 _MOST_FAVOURED = 0.5
 # Light that is as likely as this to land in the range needs no help.
 _LIKELY = 0.4
@@ -29,6 +29,7 @@ class Focus:
     # [slots, spectra] the shares of each continuum that lie above the range's two ends
     above_blue: Numbers
     above_red: Numbers
+    boost: float
 
     def favoured_share(self, chance: Array, energy: Array) -> Array:
         """`energy` is over that at launch. A packet that misses the range grows heavier.
@@ -37,7 +38,9 @@ class Focus:
         interactions, not exponentially. One that has been in the range needs little more help.
         """
         energy = jnp.maximum(energy, 1e-30)
-        share = jnp.minimum(_BOOST * chance, _MOST_FAVOURED * jnp.maximum(1 - chance / _LIKELY, 0))
+        share = jnp.minimum(
+            self.boost * chance, _MOST_FAVOURED * jnp.maximum(1 - chance / _LIKELY, 0)
+        )
         return share * jnp.minimum(energy, energy**-2)
 
 
