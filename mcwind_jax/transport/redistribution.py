@@ -25,8 +25,8 @@ from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, take
 from mcwind_jax.transport.random import Draws
 
-# Light leaves through a surface on one side only, so the depth to it counts twice.
-_SURFACE = 2.0
+# Cell walls are many, and matter less than the star's surface: the depth to one counts twice.
+_WALL = 2.0
 
 
 def _core_edge(
@@ -35,8 +35,8 @@ def _core_edge(
     lines, widths = problem.gas.lines, problem.gas.widths
     assert lines is not None and widths is not None
     beyond = widths.depth(cell, width, lines.at(room.neighbour, line))
-    per_length = opacity * _SURFACE / width
-    out = jnp.minimum(per_length * room.to_sphere, per_length * room.to_wall + beyond)
+    per_length = opacity / width
+    out = jnp.minimum(per_length * room.to_sphere, per_length * _WALL * room.to_wall + beyond)
     return once(widths.core_edge(once(jnp.minimum(widths.depth(cell, width, opacity), out))))
 
 
