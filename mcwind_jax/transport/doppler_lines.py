@@ -47,6 +47,21 @@ class Candidate:
 
 
 @pytree
+class _Sweep:
+    """A step as every line sees it. D is the Doppler factor, and `way` is +1 if that falls."""
+
+    segment: Segment
+    length: Array
+    way: Array
+    start: Array
+    # The cell in which it begins, the distance to its wall, and D there.
+    cell: Array
+    wall: Array
+    at_wall: Array
+    most_factor: Array
+
+
+@pytree
 class DopplerLines:
     """The lines that matter, by falling frequency, with dummies at both ends."""
 
@@ -89,10 +104,10 @@ class DopplerLines:
         way = once(jnp.where(segment.falls, 1.0, -1.0) * jnp.ones_like(limit))
         start, at_wall = once((segment.doppler(0.0), segment.doppler(jnp.minimum(wall, limit))))
         end, factor = once((segment.doppler(limit), segment.most_opacity_factor()))
+        sweep = _Sweep(segment, limit, way, start, cell, wall, at_wall, factor)
         behind = self.first_below(once(photon.frequency * start / (1 - way * self.reach)))
         stride = way.astype(jnp.int32)
         first = once(jnp.where(way > 0, behind, behind - 1))
-
         none = Candidate(limit, jnp.zeros_like(flying), first, jnp.full_like(limit, jnp.inf))
 
         def ahead(entry: Array) -> Array:
@@ -107,8 +122,7 @@ class DopplerLines:
         def one_line(state: tuple) -> tuple:
             count, entry, active, best, stream = state
             draw = Draws(stream)
-            flight = (way, start, at_wall, factor, limit, cell, wall)
-            found = self._candidate(gas, photon, segment, entry, *flight, draw.depth())
+            found = self._candidate(gas, photon, sweep, entry, draw.depth())
             # The rest wait for the next step, so that no lane holds up the others for long.
             enough = once((count >= _LINES_PER_STEP) & (ahead(entry) > self.reach))
             pause = segment.distance(start - way * ahead(entry))
@@ -120,38 +134,36 @@ class DopplerLines:
         state = (0, first, flying & looks_at(first), none, draw.split())
         return jax.lax.while_loop(lambda state: state[2].any(), one_line, state)[3]
 
-    def _candidate(
-        self,
-        gas: Gas,
-        photon: Photon,
-        segment: Segment,
-        entry: Array,
-        way: Array,
-        start: Array,
-        at_wall: Array,
-        factor: Array,
-        limit: Array,
-        cell: Array,
-        wall: Array,
-        depth: Array,
-    ) -> Candidate:
+    def _bound(
+        self, gas: Gas, photon: Photon, sweep: _Sweep, entry: Array, centre: Array
+    ) -> tuple[Array, Array, Array]:
+        """A Gaussian above the line's opacity: its peak, its width in D, and how far it holds."""
         assert gas.lines is not None and gas.widths is not None
-        line, zone = once(take(self.line, entry)), photon.zone
-        centre = once(take(self.frequency, entry) / photon.frequency)
+        line, zone, way = once(take(self.line, entry)), photon.zone, sweep.way
         inverse_mass = take(gas.widths.inverse_mass, line)
         narrowest, widest = (
             jnp.sqrt(take(thermal, zone) * inverse_mass + take(turbulent, zone))
             for thermal, turbulent in zip(self.thermal, self.turbulent, strict=True)
         )
         peak, widest = once((take(self.ceiling, zone, entry) / narrowest, widest))
-        nearest = jnp.clip(0.0, way * (centre - start), way * (centre - at_wall))
-        walks = once(peak * wall * jnp.exp(-((nearest * C_LIGHT / (centre * widest)) ** 2)) > 1)
-        own = once(gas.widths.at(cell, line))
-        peak = jnp.where(walks, gas.lines.at(cell, line) / own, peak) * factor / ROOT_PI
-        peak, width = once((peak + 1e-100, jnp.where(walks, own, widest) * centre / C_LIGHT))
+        nearest = jnp.clip(0.0, way * (centre - sweep.start), way * (centre - sweep.at_wall))
+        profile = jnp.exp(-((nearest * C_LIGHT / (centre * widest)) ** 2))
+        walks, own = once((peak * profile * sweep.wall > 1, gas.widths.at(sweep.cell, line)))
+        peak = jnp.where(walks, gas.lines.at(sweep.cell, line) / own, peak)
+        return (
+            once(peak * sweep.most_factor / ROOT_PI + 1e-100),
+            once(jnp.where(walks, own, widest) * centre / C_LIGHT),
+            jnp.where(walks, jnp.minimum(sweep.wall, sweep.length), sweep.length),
+        )
 
-        # From here on x rises along the flight, whichever way the frequency goes.
-        cut, limit = way * self.cut * width, jnp.where(walks, jnp.minimum(wall, limit), limit)
+    def _candidate(
+        self, gas: Gas, photon: Photon, sweep: _Sweep, entry: Array, depth: Array
+    ) -> Candidate:
+        """Where one line's bound reaches this depth. Here x rises along the flight."""
+        segment, way = sweep.segment, sweep.way
+        centre = once(take(self.frequency, entry) / photon.frequency)
+        peak, width, limit = self._bound(gas, photon, sweep, entry, centre)
+        cut = way * self.cut * width
         enters = once(segment.distance(centre + cut))
         leaves = once(jnp.minimum(segment.distance(centre - cut), limit))
         first, last = (way * (centre - segment.doppler(s)) / width for s in (enters, leaves))

@@ -10,6 +10,7 @@ from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport import maths
+from mcwind_jax.transport.doppler_lines import Candidate
 from mcwind_jax.transport.estimators import sample_field
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.interactions import scatter_in_flight
@@ -62,10 +63,9 @@ def fly(
         slot = jnp.where(segment.moves, beyond, slot)
 
     if candidate is not None:
-        candidate, stops = (
-            replace(candidate, stops=candidate.stops & ~stops),
-            stops | candidate.stops,
-        )
+        # A continuum node that comes first puts the line's candidate off.
+        candidate = replace(candidate, stops=flying & candidate.stops & ~stops)
+        stops |= candidate.stops
     distance = jnp.where(flying, distance, 0.0)
     position = once(photon.position + photon.direction * distance)
     cell = _cell_where(problem, flying & (stops | collides), position)
@@ -79,12 +79,8 @@ def fly(
         events += _collisions(problem, photon, cell, band, doppler, threshold)
     if crossing is not None and problem.has_sobolev_lines:
         events.append((_line_absorbs(problem, segment, crossing, cell), Status.AT_LINE))
-    if profiles is not None and candidate is not None:
-        line, opacity, width, x = profiles.offset(
-            problem.gas, candidate.entry, cell, photon.frequency * doppler
-        )
-        opacity = opacity * segment.opacity_factor(distance) * jnp.exp(-(x**2)) / (ROOT_PI * width)
-        absorbs = once(flying & candidate.stops & (draw() * candidate.bound < opacity))
+    if candidate is not None:
+        line, absorbs = _profile_absorbs(problem, photon, segment, candidate, cell, draw)
         events.append((absorbs, Status.AT_LINE))
         packets = replace(packets, state=jnp.where(absorbs, line, packets.state))
 
@@ -181,3 +177,21 @@ def _line_absorbs(problem: Problem, segment: Segment, crossing: Crossing, cell: 
     opacity = problem.gas.lines.at(cell, jnp.maximum(line, 0))
     deep_enough = opacity > crossing.depth_left * segment.gradient(crossing.distance)
     return crossing.stops & (line >= 0) & deep_enough
+
+
+def _profile_absorbs(
+    problem: Problem,
+    photon: Photon,
+    segment: Segment,
+    candidate: Candidate,
+    cell: Array,
+    draw: Draws,
+) -> tuple[Array, Array]:
+    """The candidate's line, and whether its true opacity accepts the stop."""
+    assert problem.doppler_lines is not None
+    comoving = photon.frequency * segment.doppler(candidate.distance)
+    line, opacity, width, x = problem.doppler_lines.offset(
+        problem.gas, candidate.entry, cell, comoving
+    )
+    opacity *= segment.opacity_factor(candidate.distance) * jnp.exp(-(x**2)) / (ROOT_PI * width)
+    return line, once(candidate.stops & (draw() * candidate.bound < opacity))
