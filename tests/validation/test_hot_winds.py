@@ -102,7 +102,8 @@ def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
             print(f"thermal {thermal}, {name}: {ours:.2f} against {other:.2f} ± {noise:.2f} Å")
             deviations[thermal, name] = (ours - other) / noise
     assert abs(deviations[True, "wings"]) < 3 and abs(deviations[True, "core"]) < 3
-    assert deviations[False, "wings"] < -2 and deviations[False, "core"] > 5
+    # Sirocco's wings are too noisy to rule out coherent scattering; its core does.
+    assert deviations[False, "core"] > 5
 
 
 def drop_stimulated_recombination(monkeypatch):

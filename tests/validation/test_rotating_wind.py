@@ -7,7 +7,7 @@ import pytest
 
 from mcwind_jax.results.result import Result
 from tests.runs import run, summary
-from tests.validation.sirocco import HALPHA, LINE, WAVELENGTH, equivalent_width, normalised, table
+from tests.validation.sirocco import HALPHA, WAVELENGTH, equivalent_width, normalised, table
 
 pytestmark = pytest.mark.validation
 
@@ -32,7 +32,9 @@ def folder(case, tmp_path_factory):
         "transport.polarisation=true",
         "transport.thermal_electrons=true",
         f"observers=[{observers}]",
-        "packets=4e6",
+        "packets=6e6",
+        # The small cells at the pole are otherwise as noisy as the tolerance on W.
+        "iteration_packets=1e6",
         "output.plots=false",
         f"output.dir={folder}",
     )
@@ -43,8 +45,9 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def centroid(profile, error, within=LINE):
-    """From the line's centre, in Å, and its error."""
+def centroid(profile, error):
+    """From the line's centre, in Å, over the width that the wind gives it; and its error."""
+    within = np.abs(WAVELENGTH - HALPHA) < 50
     offset, excess = WAVELENGTH[within] - HALPHA, profile[within] - 1
     mean = offset @ excess / excess.sum()
     return mean, np.linalg.norm((offset - mean) * error[within]) / excess.sum()
