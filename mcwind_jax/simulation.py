@@ -226,9 +226,10 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
     """What the kernel needs for the present pass: an iteration, or the last one."""
     star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
-    focused = run.recording.spectrum.focus and not run.iterating
-    blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
-    focus = focus_range(geometry, detectors.bins, blur) if focused else None
+    focus = None
+    if run.recording.spectrum.focus and not run.iterating:
+        blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
+        focus = focus_range(geometry, detectors.bins, blur)
     # The estimators, and the rates that they feed, are those of Sobolev's lines.
     transport = replace(run.transport, line_profile="sobolev") if run.iterating else run.transport
     gas = build_gas(run.state, run.model, run.atoms, transport, focus, threads)

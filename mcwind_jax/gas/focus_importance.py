@@ -59,7 +59,7 @@ def favour_feeding(
         # A continuum leaves its energy with an ion's ground level or as heat.
         taking = _mean_square(chance[:, np.asarray(atom.solved.absorbers)]).max(axis=1)
         by_node = taking @ depth / np.hypot(1.0, depth.sum(axis=0))
-    reach = model.summary()["v_max"] / C_LIGHT
+    reach = model.speeds().max() / C_LIGHT
 
     def importance(middle: np.ndarray, light: np.ndarray) -> np.ndarray:
         feeding = np.interp(middle, nodes, by_node) + _over_profiles(middle, lines, by_line, reach)

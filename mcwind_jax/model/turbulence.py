@@ -37,8 +37,10 @@ def with_stated_turbulence(model: Model, speeds: tuple[float, float], source: st
 
 def describe_turbulence(model: Model) -> str | None:
     """Its range in the gas that takes part, or None if there is none."""
-    kept = (model.density > 0) & (model.volumes() > 0)
-    if model.v_turb is None or not model.v_turb[kept].any():
+    if model.v_turb is None:
         return None
-    low, high = (f"{extreme(model.v_turb[kept]) / KILOMETRE:.3g}" for extreme in (np.min, np.max))
+    speeds = model.v_turb[(model.density > 0) & (model.volumes() > 0)]
+    if not speeds.any():
+        return None
+    low, high = (f"{speed / KILOMETRE:.3g}" for speed in (speeds.min(), speeds.max()))
     return f"{low} km/s" if low == high else f"{low} to {high} km/s"

@@ -14,7 +14,7 @@ from mcwind_jax.transport.doppler_lines import Candidate
 from mcwind_jax.transport.estimators import sample_field
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.interactions import scatter_in_flight
-from mcwind_jax.transport.line_widths import ROOT_PI
+from mcwind_jax.transport.line_widths import gaussian
 from mcwind_jax.transport.packets import Packets, Photon, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, select, take
@@ -80,7 +80,8 @@ def fly(
     if crossing is not None and problem.has_sobolev_lines:
         events.append((_line_absorbs(problem, segment, crossing, cell), Status.AT_LINE))
     if candidate is not None:
-        line, absorbs = _profile_absorbs(problem, photon, segment, candidate, cell, draw)
+        comoving = photon.frequency * doppler
+        line, absorbs = _profile_absorbs(problem, comoving, segment, candidate, cell, draw)
         events.append((absorbs, Status.AT_LINE))
         packets = replace(packets, state=jnp.where(absorbs, line, packets.state))
 
@@ -181,7 +182,7 @@ def _line_absorbs(problem: Problem, segment: Segment, crossing: Crossing, cell: 
 
 def _profile_absorbs(
     problem: Problem,
-    photon: Photon,
+    comoving: Array,
     segment: Segment,
     candidate: Candidate,
     cell: Array,
@@ -189,9 +190,8 @@ def _profile_absorbs(
 ) -> tuple[Array, Array]:
     """The candidate's line, and whether its true opacity accepts the stop."""
     assert problem.doppler_lines is not None
-    comoving = photon.frequency * segment.doppler(candidate.distance)
     line, opacity, width, x = problem.doppler_lines.offset(
         problem.gas, candidate.entry, cell, comoving
     )
-    opacity *= segment.opacity_factor(candidate.distance) * jnp.exp(-(x**2)) / (ROOT_PI * width)
+    opacity *= segment.opacity_factor(candidate.distance) * gaussian(x) / width
     return line, once(candidate.stops & (draw() * candidate.bound < opacity))

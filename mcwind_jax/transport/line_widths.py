@@ -18,6 +18,11 @@ from mcwind_jax.transport.pytree import pytree, static
 ROOT_PI = math.sqrt(math.pi)
 
 
+def gaussian(x: Numbers) -> Numbers:
+    """The profile φ."""
+    return namespace(x).exp(-(x**2)) / ROOT_PI
+
+
 @pytree
 class LineWidths:
     """b² = 2kT/m + v_turb². The first three are tables over cells + 1."""
@@ -55,7 +60,7 @@ class LineWidths:
         """What stands for φ in the core. It feeds the absorbers that overlap the line."""
         if self.conservative:
             return 0 * edge
-        return namespace(edge).exp(-(edge**2)) / (ROOT_PI * (1 + 2 * edge**2))
+        return gaussian(edge) / (1 + 2 * edge**2)
 
     def shares(self, edge: Numbers) -> tuple[Numbers, Numbers]:
         """Of the line's whole emission, those that are followed in the wings and in the core."""

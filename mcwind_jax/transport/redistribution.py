@@ -19,7 +19,7 @@ from jax.scipy.special import ndtri
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.geometry import Clearance
-from mcwind_jax.transport.line_widths import ROOT_PI
+from mcwind_jax.transport.line_widths import gaussian
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, take
@@ -85,7 +85,7 @@ def absorb_in_cores(
         line, opacity, width, x = once(profiles.offset(gas, entry, photon.cell, comoving))
         edge = _core_edge(problem, photon.cell, line, opacity, width, room)
         inside = active & (jnp.abs(x) < edge)
-        profile = jnp.where(inside, widths.floor(edge), jnp.exp(-(x**2)) / ROOT_PI)
+        profile = jnp.where(inside, widths.floor(edge), gaussian(x))
         share = once(jnp.where(active, opacity / width * profile, 0.0))
         chosen = jnp.where(draw() * (total + share) < share, line, chosen)
         entry = once(jnp.where(active, entry + 1, entry))

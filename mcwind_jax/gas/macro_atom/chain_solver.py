@@ -130,9 +130,11 @@ class ChainSolver:
             chain.absorber.fill(slots.start, self._absorption(cells))
         if chain.emitter is None:
             return
+        emitting = leaving
         if self.channels.lines is not None and self.channels.lines.has_two_emissions:
             weights = self._weights(cells, direct=False)
-        radiated = np.add.reduceat(weights[:, self.leaving], self.exit_starts, axis=1)
+            emitting = weights[:, self.leaving]
+        radiated = np.add.reduceat(emitting, self.exit_starts, axis=1)
         endings = [self._endings(block, weights, radiated) for block in range(len(self.starts))]
         cooling = self._cooling(weights, radiated, endings)
         self._fill(chain, slots.start, endings, cooling)
