@@ -14,7 +14,7 @@ from mcwind_jax.driver.cost import estimate_cost
 from mcwind_jax.driver.job import Job, open_job
 from mcwind_jax.driver.look import look
 from mcwind_jax.driver.passes import run_pass
-from mcwind_jax.driver.plausibility import question_keys, question_lte
+from mcwind_jax.driver.plausibility import question_black_body, question_keys, question_lte
 from mcwind_jax.driver.preparation import Reading, build_grid, with_star
 from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
@@ -138,7 +138,7 @@ class Simulation(Counts, Resources):
         reading = Reading.of(self.model, for_a_run=True)
         reading.export(self.output.export_model)
         model, photosphere = with_star(reading.source, reading.source.cut(reading.model), self.star)
-        atoms, transport = self._atoms_and_transport(model)
+        atoms, transport = self._atoms_and_transport(model, photosphere)
         state = self._starting_state(model, atoms, transport, photosphere)
         grid = build_grid(self.grid, model)
         summary = {"model": reading.summary_with(model), "grid": grid.quality}
@@ -157,7 +157,7 @@ class Simulation(Counts, Resources):
 
     def _rehearse(self, model: Model, star: Photosphere | None, grid: Grid) -> dict[str, Any]:
         check_telescope(self.telescope, self.spectrum.edges())
-        atoms, transport = self._atoms_and_transport(model)
+        atoms, transport = self._atoms_and_transport(model, star)
         if star is not None:
             self._starting_state(model, atoms, transport, star)
         plan = self._plan(model, atoms, grid, transport)
@@ -169,8 +169,12 @@ class Simulation(Counts, Resources):
             "estimate": vars(cost),
         }
 
-    def _atoms_and_transport(self, model: Model) -> tuple[AtomicData, Transport]:
-        atoms = self.atomic.load(model.elements) if isinstance(self.atomic, Atoms) else self.atomic
+    def _atoms_and_transport(
+        self, model: Model, star: Photosphere | None
+    ) -> tuple[AtomicData, Transport]:
+        atoms = self.atomic
+        if isinstance(atoms, Atoms):
+            atoms = self.plasma.atoms(atoms, model, star)
         transport = self.transport.resolved(self.plasma.needs_continua)
         # Sizes past a limit are refused here, before the slow steps.
         self._recording.detectors(model, atoms, transport)
@@ -181,6 +185,7 @@ class Simulation(Counts, Resources):
     ) -> PlasmaState:
         if transport.lines or transport.bound_free:
             question_lte(self.plasma, model, star)
+        question_black_body(self.plasma, model, star)
         return self.plasma.start(model, atoms, star)
 
     def _plan(self, model: Model, atoms: AtomicData, grid: Grid, transport: Transport) -> Plan:

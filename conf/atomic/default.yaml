@@ -7,3 +7,6 @@ builtin: false
 elements: null
 min_log_gf: null
 cross_sections: all
+metals: auto
+trim_metals: true
+max_levels: {}

@@ -3,6 +3,7 @@ thermal_balance: false
 adiabatic_cooling: false
 min_temperature: 1000.0
 elements: null
+delta: null
 start_from: null
 line_estimator: auto
 field_bins: null

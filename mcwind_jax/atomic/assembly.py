@@ -60,6 +60,7 @@ def _ions(ions: Sequence[Ion]) -> Ions:
         ionisation_energy=np.where(is_highest, np.inf, [ion.ionisation_energy for ion in ions]),
         zeta=zeta,
         zeta_temperature=temperature,
+        left_out=np.array([ion.left_out for ion in ions]),
     )
 
 

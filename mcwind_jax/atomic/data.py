@@ -24,6 +24,12 @@ class Ions:
     # Share of recombinations into this ion that go straight to its ground level, [ion, T].
     zeta: np.ndarray
     zeta_temperature: np.ndarray
+    # Ions at either end of an element's ladder that plasma=nlte leaves empty. None: there are none.
+    left_out: np.ndarray | None = None
+
+    @property
+    def included(self) -> np.ndarray:
+        return np.ones(len(self.charge), bool) if self.left_out is None else ~self.left_out
 
 
 @storable("levels")

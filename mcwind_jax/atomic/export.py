@@ -42,7 +42,8 @@ def _tables(atoms: AtomicData) -> dict[str, _Table]:
             {
                 "mass[u]": ions.mass / ATOMIC_MASS,
                 "ionization_energy[eV]": ions.ionisation_energy / ELECTRON_VOLT,
-            },
+            }
+            | ({} if ions.included.all() else {"left_out": (~ions.included).astype(int)}),
         ),
         "levels": (
             levels.ion,

@@ -42,6 +42,8 @@ class Ion:
     # By lower and upper level, against temperature.
     collisions: dict[tuple[int, int], Tabulation] = field(default_factory=dict)
     zeta: Tabulation | None = None
+    # Whether statistical equilibrium passes it by, and leaves it empty.
+    left_out: bool = False
 
     @property
     def name(self) -> str:

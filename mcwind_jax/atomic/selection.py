@@ -1,4 +1,4 @@
-"""Choose among ions, lines and cross-sections."""
+"""Choose among ions, levels, lines and cross-sections."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -43,6 +43,32 @@ def without_weak_lines(ion: Ion, min_gf: float) -> Ion:
         upper=ion.upper[kept],
         frequency=ion.frequency[kept],
         f_lu=ion.f_lu[kept],
+    )
+
+
+def with_lowest_levels(ion: Ion, count: int | None) -> Ion:
+    if count is None or count >= len(ion.energy):
+        return ion
+    kept = np.sort(np.argsort(ion.energy, kind="stable")[:count])
+    place = dict(zip(kept.tolist(), range(count), strict=True))
+    lines = np.isin(ion.lower, kept) & np.isin(ion.upper, kept)
+    return replace(
+        ion,
+        energy=ion.energy[kept],
+        weight=ion.weight[kept],
+        metastable=ion.metastable_levels()[kept],
+        two_photon=None if ion.two_photon is None else ion.two_photon[kept],
+        label=kept if ion.label is None else ion.label[kept],
+        lower=np.searchsorted(kept, ion.lower[lines]),
+        upper=np.searchsorted(kept, ion.upper[lines]),
+        frequency=ion.frequency[lines],
+        f_lu=ion.f_lu[lines],
+        cross_sections={place[i]: table for i, table in ion.cross_sections.items() if i in place},
+        collisions={
+            (place[i], place[j]): curve
+            for (i, j), curve in ion.collisions.items()
+            if i in place and j in place
+        },
     )
 
 

@@ -1,15 +1,21 @@
 """Which atomic data a run uses."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from mcwind_jax.atomic.assembly import assemble
 from mcwind_jax.atomic.builtin.catalogue import BUILTIN_ELEMENTS, builtin_element
+from mcwind_jax.atomic.builtin.model_atoms import MODELLED, modelled_element
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.ion import Ion
-from mcwind_jax.atomic.selection import combine, limit_cross_sections, without_weak_lines
-from mcwind_jax.elements import SYMBOLS, atomic_number
+from mcwind_jax.atomic.selection import (
+    combine,
+    limit_cross_sections,
+    with_lowest_levels,
+    without_weak_lines,
+)
+from mcwind_jax.elements import SYMBOLS, atomic_number, ion_name, parse_ion
 from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings, parameter
 from mcwind_jax.storable import storable
@@ -61,8 +67,32 @@ class Atoms(Settings):
         minimum=-1,
     )
 
+    metals: str = parameter(
+        "auto",
+        "The built-in C, N, O, Si, P and S: their resonance lines, or whole model atoms. By "
+        "default whole for the elements that plasma=nlte solves.",
+        choices=("auto", "resonance", "full"),
+    )
+    trim_metals: bool = parameter(
+        True,
+        "Join the high levels of those model atoms, and with plasma=nlte leave out the ions that "
+        "this wind cannot hold.",
+    )
+
+    max_levels: dict[str, int] = parameter(
+        {},
+        "Keep only the lowest levels of these ions, as {N_IV:14}; for a comparison with a code "
+        "that has small atoms.",
+        minimum=1,
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        try:
+            counts = {ion_name(*parse_ion(name)): n for name, n in self.max_levels.items()}
+        except InputError as error:
+            raise InputError(f"atomic.max_levels: {error}") from None
+        object.__setattr__(self, "max_levels", counts)
         # A wrong symbol is refused before any file is read.
         self._chosen(None)
         self._cross_section_limits()
@@ -74,18 +104,34 @@ class Atoms(Settings):
         if self.path == ():
             raise InputError("atomic.path is an empty list. Name a file, or leave the key out.")
 
-    def load(self, elements: Collection[str] | None = None) -> AtomicData:
-        """The data of `elements`, which are those that the model holds; by default of all."""
+    def load(
+        self,
+        elements: Collection[str] | None = None,
+        solved: Collection[str] = (),
+        left_out: Collection[str] = (),
+    ) -> AtomicData:
+        """The data of `elements`, which are those that the model holds; by default of all.
+
+        `solved` are the elements that NLTE is wanted for, and `left_out` the ions of their
+        built-in model atoms that it can do without.
+        """
         chosen = self._chosen(elements)
         paths = (self.path,) if isinstance(self.path, Path) else self.path or ()
         preferred = chosen & self._preferred()
-        sets = [self._builtin_ions(preferred)]
+        sets: list[Sequence[Ion]] = []
         if paths:
             from mcwind_jax.atomic.readers.formats import read_sets
 
             sets += read_sets(paths, self.format, chosen - preferred)
-        if self.builtin is True or not paths:
-            sets.append(self._builtin_ions(chosen - preferred))
+        # A model atom is not mixed with a file's ions unless it is asked for.
+        in_files = {ion.atomic_number for ions in sets for ion in ions}
+        full = {"full": chosen, "auto": set(map(atomic_number, solved)) - in_files}
+        built_in = chosen if self.builtin is True or not paths else preferred
+        for z in sorted(built_in.intersection(BUILTIN_ELEMENTS)):
+            if z in MODELLED and z in full.get(self.metals, ()):
+                sets.append(modelled_element(z, self._is_joined, left_out))
+            else:
+                sets.append(builtin_element(z, self.max_n, self.resolve_l))
         names = [str(path) for path in paths]
         if self.builtin or not paths:
             names.append(f"built-in atoms (n ≤ {self.max_n})")
@@ -93,13 +139,13 @@ class Atoms(Settings):
 
         ions = combine(sets)
         self._require_elements(ions, chosen, source)
+        ions = [with_lowest_levels(ion, self.max_levels.get(ion.name)) for ion in ions]
         if self.min_log_gf is not None:
             ions = [without_weak_lines(ion, 10**self.min_log_gf) for ion in ions]
         return assemble(limit_cross_sections(ions, self._cross_section_limits()), source)
 
-    def _builtin_ions(self, elements: set[int]) -> list[Ion]:
-        present = [z for z in BUILTIN_ELEMENTS if z in elements]
-        return [ion for z in present for ion in builtin_element(z, self.max_n, self.resolve_l)]
+    def _is_joined(self, ion: str) -> bool:
+        return self.trim_metals and ion not in self.max_levels
 
     def _chosen(self, in_model: Collection[str] | None) -> set[int]:
         held = set(map(atomic_number, in_model)) if in_model else set(_EVERY_ELEMENT)

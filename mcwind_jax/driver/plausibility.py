@@ -11,6 +11,7 @@ from mcwind_jax.model.model import Model
 from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.parameters import Settings
 from mcwind_jax.plasma.modes import LTE, DiluteLTE, Plasma
+from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.star.settings import Star
 from mcwind_jax.transport.flow import Homologous
@@ -111,10 +112,26 @@ def question_star(star: Star, model: Model, photosphere: Photosphere) -> None:
 
 
 def question_lte(plasma: Plasma, model: Model, photosphere: Photosphere) -> None:
-    is_hot_wind = photosphere.temperature >= _HOT_STAR and not isinstance(model.flow, Homologous)
-    if is_hot_wind and isinstance(plasma, LTE | DiluteLTE):
+    if _is_hot_wind(model, photosphere) and isinstance(plasma, LTE | DiluteLTE):
         logger.warning(
             "The ions are in LTE, which does not hold in a hot star's wind: its dilute light can "
             "leave He II, say, 10,000 times more common. Use plasma=nlte, or plasma=ground_state "
             "with ion fractions of your own."
         )
+
+
+def question_black_body(plasma: Plasma, model: Model, photosphere: Photosphere) -> None:
+    if (
+        isinstance(plasma, NLTE)
+        and _is_hot_wind(model, photosphere)
+        and photosphere.table_share is None
+    ):
+        logger.warning(
+            "The star is a black body. A real one's ionising light differs from that by orders "
+            "of magnitude, most of all past the He II edge at 228 Å, and so do the wind's high "
+            "ions. Give a model atmosphere's flux with star.spectrum."
+        )
+
+
+def _is_hot_wind(model: Model, photosphere: Photosphere) -> bool:
+    return photosphere.temperature >= _HOT_STAR and not isinstance(model.flow, Homologous)

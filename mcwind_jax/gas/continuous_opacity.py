@@ -6,7 +6,7 @@ from mcwind_jax.constants import H_PLANCK, K_BOLTZMANN
 from mcwind_jax.gas.conditions import Conditions
 from mcwind_jax.limits import TABLE_BYTES, check_limit
 from mcwind_jax.rates.bound_free import Continua
-from mcwind_jax.transport.backend import Numbers, namespace, pick
+from mcwind_jax.transport.backend import ALL, Numbers, namespace, pick
 from mcwind_jax.transport.gas import Continuum
 from mcwind_jax.transport.host_tables import chunks, kernel_table
 
@@ -21,12 +21,12 @@ def free_free_opacity(gas: Conditions, cell: Numbers, frequency: Numbers) -> Num
 
 
 def bound_free_opacity(
-    gas: Conditions, continua: Continua, cells: np.ndarray, areas: np.ndarray
+    gas: Conditions, continua: Continua, cells: np.ndarray, areas: np.ndarray, edges: Numbers = ALL
 ) -> np.ndarray:
     """On the host: Σ area × (n − n* exp(−hν/kT)) as in eq. B.16, for areas [edges, nodes, ...]."""
-    bound, returning = gas.absorbers(continua, cells[:, None])
+    bound, returning = gas.absorbers(continua, cells[:, None], edges)
     temperature = gas.temperature[cells, None]
-    stimulated = np.tensordot(returning * continua.threshold_boost(temperature), areas, 1)
+    stimulated = np.tensordot(returning * continua.threshold_boost(temperature, edges), areas, 1)
     damping = np.exp(-H_PLANCK * continua.frequency / (K_BOLTZMANN * temperature))
     stimulated *= damping.reshape(damping.shape + (1,) * (areas.ndim - 2))
     return np.maximum(np.tensordot(bound, areas, 1) - stimulated, 0.0)

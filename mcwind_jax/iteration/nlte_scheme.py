@@ -17,6 +17,7 @@ from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_rates
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
+from mcwind_jax.plasma.nlte.absent_ions import left_out_ions, question_left_out, report_left_out
 from mcwind_jax.plasma.nlte.cell_data import CellState
 from mcwind_jax.plasma.nlte.equations import Switches
 from mcwind_jax.plasma.nlte.field_bins import FieldBins, bin_count, make_bins
@@ -68,6 +69,7 @@ class NLTEScheme:
             collisions=float(bool(transport.collisions)),
             adiabatic=float(plasma.adiabatic_cooling),
         )
+        self._nebular = plasma.nebular(model)
         self._speed = model.summary()["v_max"]
         self._has_lines = transport.lines
         self._bin_count = plasma.field_bins or bin_count(gas.network, len(volumes))
@@ -76,7 +78,7 @@ class NLTEScheme:
         if plasma.line_estimator == "direct":
             values = len(volumes) * len(atoms.lines.frequency)
             check_limit("Line tallies", values, TALLY_VALUES, "Set plasma.line_estimator=auto.")
-        work = len(gas.rows) * sum(size**2 for size in gas.network.sizes)
+        work = len(gas.rows) * gas.network.systems.values
         self._sweeps = int(np.clip(_SWEEP_WORK / work, _FEWEST_SWEEPS, _MOST_SWEEPS))
         self._bins_by_star: dict[float, FieldBins] = {}
 
@@ -86,11 +88,18 @@ class NLTEScheme:
 
     def begin(self, progress: Progress, share: Share) -> Progress:
         gas, state, star = self._gas, progress.state, progress.photosphere
-        others = f"; {', '.join(gas.nebular_elements)} stay nebular" if gas.nebular_elements else ""
         logger.info(
             f"NLTE: {len(gas.network.levels)} levels of {', '.join(gas.elements)} in "
-            f"{len(gas.rows)} cells, with {self._bin_count} frequency bins{others}."
+            f"{len(gas.rows)} cells, with {self._bin_count} frequency bins."
         )
+        if gas.nebular_elements:
+            delta = self._nebular.delta
+            logger.info(
+                f"{', '.join(gas.nebular_elements)} stay nebular, which is only a guess, with "
+                + (f"δ = {delta:g}" if delta else "the δ of supernova ejecta")
+                + ". Set it with plasma.delta."
+            )
+        report_left_out(gas.model, gas.atoms, star, gas.elements)
         if gas.model.electron_density is not None:
             logger.info(
                 "plasma=nlte balances charge, and does not use the model's electron_density."
@@ -119,7 +128,7 @@ class NLTEScheme:
         # Light that scatters once shifts by up to 2v/c: to the red only, if all the flow expands.
         shift = 2 * self._speed / C_LIGHT
         red = np.exp(0.0 if gas.cells.expands.all() else -shift)
-        blue = np.exp(bins.near_width[pumps] + shift)
+        blue = np.exp(bins.near.width[pumps] + shift)
         windows = np.column_stack([lines[pumps] * red, lines[pumps] * blue])
         return favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
 
@@ -160,7 +169,7 @@ class NLTEScheme:
             old = replace(old, variance=old.flux**2)
         incident = old.blended(new, gain)
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
-        state = gas.with_nebular_elements(state)
+        state = gas.with_nebular_elements(state, self._nebular)
         task = self._task(state, star, incident, trial)
         solution = self._solver(bins).solve(task, self._sweeps, BEAM_SHARE_OF_CHORD, share)
         state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
@@ -179,9 +188,12 @@ class NLTEScheme:
                 "With no iteration, the NLTE populations are those of an optically thin wind. "
                 "Raise iterations."
             )
+        question_left_out(gas.model, gas.atoms, progress.state, gas.elements)
         return {
             "nlte_elements": gas.elements,
             "nebular_elements": gas.nebular_elements,
+            "nebular_delta": self._nebular.delta,
+            "ions_left_out": left_out_ions(gas.atoms, gas.elements),
             "inverted_lines": inverted,
             "field_bins": self._bin_count,
         }
@@ -206,7 +218,9 @@ class NLTEScheme:
         """
         edges = np.concatenate([self._gas.edges_of(0), self._gas.edges_of(1)])
         lines = self._gas.resonance_lines(1)
-        weights = np.concatenate([bins.rate[:, edges], bins.near[:, lines]], axis=1)
+        weights = np.concatenate(
+            [bins.rate[:, edges], bins.near.weights(lines, len(bins.centre))], axis=1
+        )
         dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
         local = (own.photons * H_PLANCK * bins.centre) @ weights
         now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.model import Model
 from mcwind_jax.parameters import parameter
@@ -44,6 +45,12 @@ class Given(Plasma):
         assert self.path is not None
         return f"given in {self.path.name}"
 
+    def atoms(self, atomic: Atoms, model: Model, photosphere: Photosphere | None) -> AtomicData:
+        assert self.path is not None
+        if self.path.is_dir():
+            return atoms_of_run(self.path, atomic, model)
+        return super().atoms(atomic, model, photosphere)
+
     def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         assert self.path is not None
         if not self.path.is_dir():
@@ -56,6 +63,16 @@ class Given(Plasma):
                 self.path,
             )
         return state
+
+
+def atoms_of_run(folder: Path, atomic: Atoms, model: Model) -> AtomicData:
+    """A stored run's atoms, unless the keys ask for others; `state_from_run` refuses those."""
+    stored: AtomicData = load_fields(folder, ["atoms"])["atoms"]
+    if atomic == Atoms():
+        logger.info("The atoms are those of %s: %s.", folder, _described(stored))
+        return stored
+    left_out = np.array(stored.ion_names)[~stored.ions.included].tolist()
+    return atomic.load(model.elements, {name.partition("_")[0] for name in left_out}, left_out)
 
 
 def state_from_run(folder: Path, model: Model, atoms: AtomicData) -> PlasmaState:

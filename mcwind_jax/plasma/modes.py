@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.elements import SYMBOLS, ion_name, parse_ion
 from mcwind_jax.errors import InputError
@@ -58,6 +59,10 @@ class Plasma(Settings):
     def method(self, atoms: AtomicData) -> str:
         """How the populations are found, in a few words."""
         return type(self).__name__
+
+    def atoms(self, atomic: Atoms, model: Model, photosphere: Photosphere | None) -> AtomicData:
+        """The atoms that these keys mean for this plasma. A look may have no star."""
+        return atomic.load(model.elements)
 
     def start(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         """The state in which the first packets find the gas."""

@@ -20,7 +20,7 @@ _PAPER_HELIUM_MAX_L = 2
 
 def builtin_element(z: int, max_n: int, resolve_l: bool) -> list[Ion]:
     if z > 2:
-        return wind_element(z)
+        return list(wind_element(z))
     ions = [replace(_ion(z, q, max_n, resolve_l), zeta=_zeta(z, q)) for q in range(z)]
     return [*ions, ground_only(z, z, np.inf, 1)]
 

@@ -1,6 +1,7 @@
 """The ultraviolet resonance lines of hot-star winds, and the ion ladders of their elements."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -44,14 +45,15 @@ _OTHER_WEIGHTS = {"C_III": (1, 3), "Si_III": (1, 3), "S_IV": (2, 4, 4, 6)}
 _S_IV_GROUND_SPLITTING = 951.43
 
 
-def wind_element(z: int) -> list[Ion]:
+@cache
+def wind_element(z: int) -> tuple[Ion, ...]:
     ions = []
     for charge, energy in enumerate((*IONISATION_ENERGIES[z], np.inf)):
         ion = ground_only(z, charge, energy * ELECTRON_VOLT, _GROUND_WEIGHTS[z - charge])
         if np.isfinite(energy):
             ion = _with_zeta(ion)
         ions.append(_with_lines(ion) if ion.name in _LINES else ion)
-    return ions
+    return tuple(ions)
 
 
 def _with_zeta(ion: Ion) -> Ion:

@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 REQUIRED = ("ions", "levels", "lines")
 _COLUMNS = {
-    "ions": "mass ionisation_energy ionization_energy",
+    "ions": "mass ionisation_energy ionization_energy left_out",
     "levels": "index energy g metastable two_photon",
     "lines": "lower upper wavelength f_lu",
     "zeta": "temperature zeta",
@@ -140,9 +140,9 @@ def _add_ions(found: IonSet, table: Table, rows: Rows) -> None:
     found.add_ionisation_energies(rows, _energy(table, rows, column))
     mass = table.numbers("mass", "u", assume="g") * ATOMIC_MASS
     rows.require_range(mass, (0.5 * ATOMIC_MASS, 500 * ATOMIC_MASS), "the mass (head it mass[u])")
-    highest = dict(sorted(listed))
+    highest, left_out = dict(sorted(listed)), _switch(table, rows, "left_out")
     for (z, charge), (row, *_) in listed.items():
-        found.update((z, charge), mass=mass[row])
+        found.update((z, charge), mass=mass[row], left_out=left_out is not None and left_out[row])
         ion, following = found.ions[z, charge], (z, charge + 1)
         can_ionise = np.isfinite(ion.ionisation_energy)
         if charge < highest[z] and following not in listed:

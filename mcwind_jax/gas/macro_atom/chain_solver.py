@@ -218,12 +218,16 @@ class ChainSolver:
         """[cells, nodes × absorbers]: the channels of `of_absorption`, summed over the edges."""
         channels, continua = self.channels, self.channels.continua
         assert continua is not None
-        edges, area = np.arange(channels.edge_count), continua.cross_section
-        ionising = area * ionising_share(continua, edges[:, None], np.arange(channels.node_count))
-        areas = np.zeros((*area.shape, len(self.absorbers)))
-        areas[edges, :, np.searchsorted(self.absorbers, continua.parent)] = ionising
-        areas[..., -1] = area - ionising
-        opacity = bound_free_opacity(channels.gas, continua, cells, areas)
+        nodes = np.arange(channels.node_count)
+        opacity = np.zeros((len(cells), len(nodes), len(self.absorbers)))
+        for column, parent in enumerate(self.absorbers[:-1]):
+            edges = np.flatnonzero(continua.parent == parent)
+            area = continua.cross_section[edges]
+            ionising = area * ionising_share(continua, edges[:, None], nodes)
+            parts = np.stack([ionising, area - ionising], axis=-1)
+            opacity[..., [column, -1]] += bound_free_opacity(
+                channels.gas, continua, cells, parts, edges
+            )
         opacity[..., -1] += free_free_opacity(channels.gas, cells[:, None], continua.frequency)
         return opacity.reshape(len(cells), -1)
 

@@ -13,7 +13,6 @@ from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import Incident, LineLight
 from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.plasma.nlte.own_light import OwnLight, total_free_free_strength
-from mcwind_jax.plasma.nlte.stationary import stationary
 from mcwind_jax.rates.escape_probability import escape_probability
 from mcwind_jax.rates.thermal import planck_occupation
 from mcwind_jax.transport.pytree import once, pytree
@@ -123,7 +122,7 @@ def equilibrium(environment: Environment, trial: CellState, with_heat: bool) -> 
         (recombine + three_body * electrons * colliding) * network.edge_solved,
     ]
     rates = once(rates)
-    levels = _shares(network, jnp.concatenate(rates, axis=1)) * (
+    levels = network.systems.shares(jnp.concatenate(rates, axis=1)) * (
         environment.cells.nuclei @ network.membership.T
     )
     if not with_heat:
@@ -137,17 +136,6 @@ def equilibrium(environment: Environment, trial: CellState, with_heat: bool) -> 
     absorbed, emitted = _bound_free_heat(environment, trial, field)
     by_edge = captured * network.continua.binding + bound * absorbed - parent * emitted
     return levels, heating + by_edge.sum(axis=1) + _continuous_heating(environment, trial, field)
-
-
-def _shares(network: Network, rates: Array) -> Array:
-    """From rates [cells, transitions], each level's share of its element."""
-    flat = jnp.zeros((sum(size**2 for size in network.sizes), len(rates)))
-    flat = flat.at[network.places].add(once(rates.T), mode="promise_in_bounds")
-    shares, start = [], 0
-    for size in network.sizes:
-        shares.append(stationary(flat[start : start + size**2].reshape(size, size, -1)))
-        start += size**2
-    return jnp.concatenate(shares).T
 
 
 def _bound_free_heat(

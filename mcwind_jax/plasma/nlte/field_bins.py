@@ -4,6 +4,7 @@ These are photoionisation (eq. B.10), its heating (Lucy 2003), and the light on 
 """
 
 import heapq
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import C_LIGHT, H_PLANCK, K_BOLTZMANN
 from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.rates.thermal import intensity_per_photon
-from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.pytree import pytree
 
 # Cells times bins that a run takes by default: 160 MB of tallies per thread.
@@ -30,6 +31,39 @@ _STAR_ENDS = 60.0
 
 
 @pytree
+class Windows:
+    """For each line, some bins from `first` on. Their flux times `scale` is photons per state."""
+
+    first: Numbers
+    count: Numbers
+    scale: Numbers
+    # In ln ν.
+    width: Numbers
+
+    def total(self, values: Numbers) -> Numbers:
+        """From [cells, bins] to [cells, lines].
+
+        It adds runs of 1, 2, 4, … bins. Differences of a running sum would lose the faint light.
+        """
+        xp, bins = namespace(values, self.first), values.shape[-1]
+        total, start = 0.0, self.first
+        for power in range(bins.bit_length()):
+            step = self.count & (1 << power)
+            total += xp.where(step > 0, values[..., xp.minimum(start, bins - 1)], 0.0)
+            start = start + step
+            values = values + xp.roll(values, -(1 << power), axis=-1)
+        return total
+
+    def occupation(self, flux: Numbers) -> Numbers:
+        return self.total(flux) * self.scale
+
+    def weights(self, lines: np.ndarray, bins: int) -> np.ndarray:
+        """[bins, lines] for a few lines: flux @ weights is their occupation."""
+        place = np.arange(bins)[:, None] - self.first[lines]
+        return ((place >= 0) & (place < self.count[lines])) * self.scale[lines]
+
+
+@pytree
 class FieldBins:
     """A bin holds flux, which is 4π∫J dν, and tilt, which is the same weighted by −1 to 1."""
 
@@ -43,14 +77,14 @@ class FieldBins:
     # The mean cross-section, and the energy that a photon at the bin's red edge has to spare.
     area: Numbers
     excess: Numbers
-    # [bins, lines]: flux @ near is the photons per state that fall on each line, as measured
-    # just to its blue side. The wide window has less noise and more bias.
-    near: Numbers
-    wide: Numbers
-    # Per line: its window's first bin, and the windows' widths in ln ν.
-    line_bin: Numbers
-    near_width: Numbers
-    wide_width: Numbers
+    # The light that falls on each line is measured just to its blue side. The wide window has
+    # less noise and more bias.
+    near: Windows
+    wide: Windows
+
+    @property
+    def line_bin(self) -> Numbers:
+        return self.near.first
 
     @property
     def centre(self) -> Numbers:
@@ -99,17 +133,14 @@ def make_bins(
     edges = _choose_edges(np.concatenate(wanted), low, high, thermal, count)
 
     first = np.clip(np.searchsorted(edges, lines * (1 + 2 * _SAME)) - 1, 0, count - 1)
-    near, near_width = _window(edges, lines, first, _short_of(major, lines, near_end), thermal)
+    near = _window(edges, lines, first, _short_of(major, lines, near_end), thermal)
     wide_end = _short_of(grounds, lines, lines * np.exp(_WIDE_REACH))
-    wide, wide_width = _window(edges, lines, first, wide_end, thermal)
+    wide = _window(edges, lines, first, wide_end, thermal)
     return FieldBins(
         edges=edges,
         **_bound_free_weights(network, edges),
         near=near,
         wide=wide,
-        line_bin=first,
-        near_width=near_width,
-        wide_width=wide_width,
     )
 
 
@@ -154,18 +185,17 @@ def _choose_edges(
 
 def _window(
     edges: np.ndarray, lines: np.ndarray, first: np.ndarray, ends: np.ndarray, thermal: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Weights that take the flux in a window to the line, as if it had the star's colour."""
+) -> Windows:
+    """The flux in a window is taken to the line, as if it had the star's colour."""
     stop = np.maximum(np.searchsorted(edges, ends * (1 + 2 * _SAME)) - 1, first + 1)
-    index = np.arange(len(edges) - 1)[:, None]
-    inside = (index >= first) & (index < stop)
+    windows = Windows(first, stop - first, 1.0, np.log(edges[stop] / edges[first]))
 
     def occupation(frequency: np.ndarray) -> np.ndarray:
         return 1 / np.expm1(np.minimum(frequency / thermal, _STAR_ENDS))
 
     frequency, weights, _ = gauss_points(edges)
     flux = 4 * np.pi * (weights * intensity_per_photon(frequency) * occupation(frequency)).sum(1)
-    return inside * occupation(lines) / (flux @ inside), np.log(edges[stop] / edges[first])
+    return replace(windows, scale=occupation(lines) / windows.total(flux))
 
 
 def gauss_points(edges: np.ndarray, order: int = 8) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -67,19 +67,16 @@ class LineLight:
     ) -> "LineLight":
         """`direct_use` per cell: 0 for none, 1 as far as the samples allow, inf for only that."""
         xp = namespace(incident.flux)
-        wide = incident.flux @ bins.wide
-        noise = xp.sqrt(incident.variance @ (bins.wide > 0)) * bins.wide.max(axis=0)
+        moments = xp.stack([incident.flux, incident.gradient, incident.variance])
+        near, summed = bins.near.occupation(moments[:2]), bins.wide.total(moments)
+        wide, noise = summed[:2] * bins.wide.scale, xp.sqrt(summed[2]) * bins.wide.scale
         # Samples per unit of ln ν. They are taken from the wide window, because weights that
         # followed a window's own count would bias it.
-        density = (wide / xp.maximum(noise, 1e-9 * wide + 1e-300)) ** 2 / bins.wide_width
-        near_samples = density * bins.near_width * cells.expands[:, None]
+        density = (wide[0] / xp.maximum(noise, 1e-9 * wide[0] + 1e-300)) ** 2 / bins.wide.width
+        near_samples = density * bins.near.width * cells.expands[:, None]
         trust = near_samples / (near_samples + _NEAR_SAMPLES)
-
-        def at_lines(moment: Numbers) -> Numbers:
-            return trust * (moment @ bins.near) + (1 - trust) * (moment @ bins.wide)
-
-        occupation = at_lines(incident.flux)
-        gradient = at_lines(incident.gradient) / xp.maximum(occupation, 1e-300)
+        occupation, gradient = trust * near + (1 - trust) * wide
+        gradient = gradient / xp.maximum(occupation, 1e-300)
         gradient = xp.clip(gradient, cells.least_gradient[:, None], 2 * cells.gradients[:, -1:])
         if incident.direct is None:
             return LineLight(occupation, gradient, xp.zeros(()), xp.zeros(()))

@@ -1,4 +1,4 @@
-"""The levels of eq. 14 that are solved for, and the place of each transition in its matrix."""
+"""The levels of eq. 14 that are solved for, and the transitions between them."""
 
 from collections.abc import Collection
 
@@ -7,20 +7,26 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.elements import SYMBOLS
+from mcwind_jax.plasma.nlte.ion_systems import IonSystems
 from mcwind_jax.rates.atomic_tables import atomic_tables
 from mcwind_jax.rates.bound_bound import LineRates
 from mcwind_jax.rates.bound_free import Continua
 from mcwind_jax.rates.collisions import CollisionRates
 from mcwind_jax.transport.backend import Numbers
-from mcwind_jax.transport.pytree import pytree, static
+from mcwind_jax.transport.pytree import pytree
 
 
 def solvable_elements(atoms: AtomicData) -> list[str]:
-    """Those with two or more ions, of which all but the last can be ionised from the ground."""
-    ions = atoms.ions
+    """Those with two or more ions in a row, all but the last with a ground cross-section."""
+    number, charge, included = atoms.ions.atomic_number, atoms.ions.charge, atoms.ions.included
     can_ionise = np.isin(atoms.ground_level, atomic_tables(atoms).continua.level)
-    ladders = {z: can_ionise[ions.atomic_number == z] for z in np.unique(ions.atomic_number)}
-    return [SYMBOLS[z] for z, ladder in ladders.items() if len(ladder) > 1 and ladder[:-1].all()]
+    ladders = {z: can_ionise[(number == z) & included] for z in np.unique(number)}
+    gapped = {z for z in ladders if (np.diff(charge[(number == z) & included]) != 1).any()}
+    return [
+        SYMBOLS[z]
+        for z, ladder in ladders.items()
+        if len(ladder) > 1 and ladder[:-1].all() and z not in gapped
+    ]
 
 
 @pytree
@@ -40,18 +46,17 @@ class Network:
     edge_ends: Numbers
     # 0 for an edge of another element, whose ends mean nothing.
     edge_solved: Numbers
-    # For each upward rate and then each downward one, its place in the elements' matrices.
-    places: Numbers
+    systems: IonSystems
     weight: Numbers
     charge: Numbers
     # [levels, elements] 1 where the level is the element's.
     membership: Numbers
-    sizes: tuple[int, ...] = static()
 
     @staticmethod
     def of(atoms: AtomicData, elements: Collection[str]) -> "Network":
         tables, ion = atomic_tables(atoms), atoms.levels.ion
-        chosen = np.isin(atoms.ions.atomic_number, [SYMBOLS.index(name) for name in elements])[ion]
+        chosen = np.isin(atoms.ions.atomic_number, [SYMBOLS.index(name) for name in elements])
+        chosen = (chosen & atoms.ions.included)[ion]
         levels = np.flatnonzero(chosen)
         local = np.maximum(np.cumsum(chosen) - 1, 0).astype(np.int32)
         line_index = np.flatnonzero(chosen[tables.lines.lower])
@@ -62,14 +67,8 @@ class Network:
         line_ends, collision_ends = local[np.stack([lines.lower, lines.upper])], local[pairs]
         edge_ends = local[np.stack([tables.continua.level, tables.continua.parent])] * edge_solved
 
-        _, starts, element, sizes = np.unique(
-            atoms.ions.atomic_number[ion[levels]], True, return_inverse=True, return_counts=True
-        )
+        element = np.unique(atoms.ions.atomic_number[ion[levels]], return_inverse=True)[1]
         ends = np.concatenate([line_ends, collision_ends, edge_ends], axis=1)
-        start, end = np.concatenate([ends, ends[::-1]], axis=1)
-        owner = element[start]
-        corner = np.cumsum(sizes**2) - sizes**2
-        places = corner[owner] + (start - starts[owner]) * sizes[owner] + end - starts[owner]
         return Network(
             lines=lines,
             collisions=tables.collisions,
@@ -81,11 +80,10 @@ class Network:
             collision_ends=collision_ends,
             edge_ends=edge_ends,
             edge_solved=edge_solved.astype(float),
-            places=places.astype(np.int32),
+            systems=IonSystems.of(ion[levels], element, ends),
             weight=atoms.levels.weight[levels].astype(float),
             charge=atoms.ions.charge[ion[levels]].astype(float),
-            membership=np.eye(len(sizes))[element],
-            sizes=tuple(sizes.tolist()),
+            membership=np.eye(element.max() + 1)[element],
         )
 
     def line_opacity(self, populations: Numbers) -> Numbers:

@@ -7,15 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
+from mcwind_jax.atomic.source import Atoms
 from mcwind_jax.elements import SYMBOLS, atomic_number
 from mcwind_jax.errors import InputError
 from mcwind_jax.model.model import Model
 from mcwind_jax.parameters import parameter
-from mcwind_jax.plasma.given import state_from_run
+from mcwind_jax.plasma.given import atoms_of_run, state_from_run
 from mcwind_jax.plasma.modes import Nebular, Plasma, starting_field
+from mcwind_jax.plasma.nlte.absent_ions import absent_ions
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.storable import storable
+from mcwind_jax.transport.flow import Homologous
 
 logger = logging.getLogger(__name__)
 
@@ -39,9 +42,15 @@ class NLTE(Plasma):
         "The elements to solve; the rest are nebular. By default all that have a "
         "photoionisation cross-section for every ground level.",
     )
+    delta: float | None = parameter(
+        None,
+        "For the elements that stay nebular: δ, the ionising light over W B(T_rad). By default 1, "
+        "as for a hot star; in homologous ejecta, that of Mazzali & Lucy (1993).",
+        above=0,
+    )
     start_from: Path | None = parameter(
         None,
-        "The folder of a run with the same cells and atoms, whose populations are the start. "
+        "The folder of a run with the same cells, whose atoms and populations are the start. "
         "By default the start is the optically thin solution.",
     )
     line_estimator: str = parameter(
@@ -82,11 +91,26 @@ class NLTE(Plasma):
         others = ", the rest nebular" if len(solved) < len(atoms.elements) else ""
         return f"NLTE for {', '.join(solved)}{others}"
 
+    def atoms(self, atomic: Atoms, model: Model, photosphere: Photosphere | None) -> AtomicData:
+        if self.start_from is not None:
+            return atoms_of_run(self.start_from, atomic, model)
+        solved = self.elements or model.elements
+        atoms = atomic.load(model.elements, solved)
+        if photosphere is None or not atomic.trim_metals or atoms.ions.included.all():
+            return atoms
+        return atomic.load(model.elements, solved, absent_ions(model, atoms, photosphere, solved))
+
+    def nebular(self, model: Model) -> Nebular:
+        """For the elements that are not solved."""
+        if self.delta is None and not isinstance(model.flow, Homologous):
+            return Nebular(delta=1.0)
+        return Nebular(delta=self.delta)
+
     def populate(self, model: Model, atoms: AtomicData, photosphere: Photosphere) -> PlasmaState:
         """Only a first guess. `Iteration.begin` makes it a solution."""
         if self.start_from is None:
             field = starting_field(model, photosphere)
-            return Nebular().in_field(model, atoms, field)
+            return self.nebular(model).in_field(model, atoms, field)
         earlier = state_from_run(self.start_from, model, atoms)
         if self.thermal_balance:
             return earlier

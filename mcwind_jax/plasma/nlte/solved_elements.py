@@ -13,7 +13,7 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.errors import InputError
 from mcwind_jax.limits import TABLE_BYTES, check_limit
 from mcwind_jax.model.model import Model
-from mcwind_jax.plasma.ionisation import nuclei_density
+from mcwind_jax.plasma.ionisation import element_of_ion, nuclei_density
 from mcwind_jax.plasma.modes import Field, Nebular
 from mcwind_jax.plasma.nlte.cell_data import CellData, CellState, NebularElements
 from mcwind_jax.plasma.nlte.field_bins import FieldBins
@@ -21,7 +21,7 @@ from mcwind_jax.plasma.nlte.network import Network, solvable_elements
 from mcwind_jax.plasma.nlte.solver import Solution
 from mcwind_jax.plasma.state import PlasmaState, Radiation
 
-# An element's matrix takes levels³ operations per cell and sweep.
+# An element's macro-atom takes levels³ operations per cell.
 _MOST_LEVELS = 2000
 
 
@@ -58,7 +58,7 @@ class SolvedGas:
         network = Network.of(atoms, elements)
         check_limit(
             "Levels of one element for plasma=nlte",
-            max(network.sizes),
+            int(network.membership.sum(axis=0).max()),
             _MOST_LEVELS,
             "Lower atomic.max_n, or leave that element out of plasma.elements.",
         )
@@ -81,6 +81,11 @@ class SolvedGas:
     @property
     def nebular_elements(self) -> list[str]:
         return [name for name in self.atoms.elements if name not in self.elements]
+
+    @property
+    def solved_ions(self) -> np.ndarray:
+        """Whether each ion belongs to a solved element, be it left out or not."""
+        return np.isin(self.atoms.elements, self.elements)[element_of_ion(self.atoms.ions)]
 
     def edges_of(self, rank: int) -> np.ndarray:
         """The edges of the solved ions' ground levels for rank 0, of their next ones for 1."""
@@ -111,12 +116,10 @@ class SolvedGas:
         return CellState(levels, electrons, state.temperature[self.rows])
 
     def nebular_totals(self, state: PlasmaState) -> NebularElements:
-        others = np.ones(len(self.atoms.ions.charge))
-        others[self.atoms.levels.ion[self.network.levels]] = 0.0
-        ions, charge = state.ion_density[self.rows] * others, self.atoms.ions.charge
+        ions, charge = state.ion_density[self.rows] * ~self.solved_ions, self.atoms.ions.charge
         return NebularElements(ions.sum(axis=1), ions @ charge, ions @ charge**2)
 
-    def with_nebular_elements(self, state: PlasmaState) -> PlasmaState:
+    def with_nebular_elements(self, state: PlasmaState, nebular: Nebular) -> PlasmaState:
         """The elements that are not solved, brought up to the state's T_rad, W and n_e."""
         if not self.nebular_elements:
             return state
@@ -124,12 +127,13 @@ class SolvedGas:
         # A copy that skips the model's checks, whose notices were given once.
         model = copy.copy(self.model)
         object.__setattr__(model, "electron_density", state.electron_density)
-        return Nebular().in_field(model, self.atoms, field)
+        return nebular.in_field(model, self.atoms, field)
 
     def merged(self, state: PlasmaState, solution: Solution, bins: FieldBins) -> PlasmaState:
         """Cells and elements that were not solved keep what they have in `state`."""
         atoms, network, rows, gas = self.atoms, self.network, self.rows, solution.gas
         levels = np.array(state.levels(atoms))
+        levels[np.ix_(rows, self.solved_ions[atoms.levels.ion])] = 0.0
         levels[np.ix_(rows, network.levels)] = gas.levels
 
         def everywhere(solved: np.ndarray, elsewhere: np.ndarray | float = 0.0) -> np.ndarray:

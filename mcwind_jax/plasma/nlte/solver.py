@@ -33,7 +33,10 @@ _LEAST_IONISATION = 1e-15
 _NEGLIGIBLE = 1e-20
 # Matrix entries in one batch. On a CPU they should fit in the cache.
 _CPU_BATCH_VALUES, _GPU_BATCH_VALUES = 100_000, 50_000_000
-_MOST_CPU_CELLS = 32
+# The tables of the bins are read once for each batch, so it has some cells even so.
+import os
+
+_CPU_CELLS = (int(os.environ.get("BS", 4)), 32)
 
 
 @pytree
@@ -70,9 +73,9 @@ class Solver:
 
     def solve(self, task: Task, sweeps: int, shadow: float, share: Share) -> Solution:
         platform, count = jax.default_backend(), len(task.direct_use)
-        values = sum(size**2 for size in self.network.sizes)
+        values = self.network.systems.values
         if platform == "cpu":
-            size = min(2 ** int(np.log2(max(_CPU_BATCH_VALUES / values, 1))), _MOST_CPU_CELLS)
+            size = int(np.clip(2 ** int(np.log2(_CPU_BATCH_VALUES / values + 1)), *_CPU_CELLS))
         else:
             size = min(max(_GPU_BATCH_VALUES // values, 1), count)
         fixed = jax.device_put(

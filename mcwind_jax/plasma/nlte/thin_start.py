@@ -32,9 +32,9 @@ def thin_field(gas: SolvedGas, bins: FieldBins, star: Photosphere) -> Incident:
 def thin_solution(solver: Solver, task: Task, share: Share) -> Solution:
     """An even field is dimmed along a cell's whole chord: only then does W = 1 give LTE."""
     if len(task.direct_use) <= _MOST_CELLS:
-        return solver.solve(task, _SWEEPS, 1.0, share)
+        return _solved(solver, task, share)
     leaders, group = _alike(task)
-    solved = solver.solve(jax.tree.map(lambda values: values[leaders], task), _SWEEPS, 1.0, share)
+    solved = _solved(solver, jax.tree.map(lambda values: values[leaders], task), share)
     solution = jax.tree.map(lambda values: values[group], solved)
     nuclei, network = task.cells.nuclei, solver.network
     scale = nuclei / np.maximum(nuclei[leaders][group], 1e-300)
@@ -44,6 +44,15 @@ def thin_solution(solver: Solver, task: Task, share: Share) -> Solution:
     if solver.coldest is None:
         gas = replace(gas, temperature=task.trial.temperature)
     return replace(solution, gas=gas)
+
+
+def _solved(solver: Solver, task: Task, share: Share) -> Solution:
+    if task.direct_use.any():
+        # With the shapes that the iterations have, the solver compiles once.
+        unused = np.zeros((len(task.direct_use), len(solver.network.line_index)))
+        incident = replace(task.incident, direct=unused)
+        task = replace(task, incident=incident, direct_use=np.zeros(len(unused)))
+    return solver.solve(task, _SWEEPS, 1.0, share)
 
 
 def _alike(task: Task) -> tuple[np.ndarray, np.ndarray]:

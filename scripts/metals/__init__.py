@@ -1,0 +1,1 @@
+"""The steps from TLUSTY's model atoms to the built-in metals; see scripts/build_metals.py."""
