@@ -19,6 +19,9 @@ STARVED_BELOW = 25
 # A change of up to this many standard deviations counts as noise. The deviations come from
 # Σp², which understates them where one packet leaves several samples in a cell.
 WITHIN_NOISE = 2.0
+# The largest of many changes passes that now and then. Once they have been within it, only this
+# many mean that the field has moved again.
+STILL_WITHIN_NOISE = 3.0
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:

@@ -14,7 +14,7 @@ from mcwind_jax.constants import ANGSTROM
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.iteration.dilute_scheme import DiluteScheme
-from mcwind_jax.iteration.field_tally import WITHIN_NOISE, ratio, rms_change
+from mcwind_jax.iteration.field_tally import ratio, rms_change
 from mcwind_jax.iteration.progress import Progress, Scheme
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.modes import FieldPlasma, Plasma
@@ -91,7 +91,7 @@ class Iteration:
         assert new.starved is not None
         starved = new.starved & (self._mass > 0)
         well_fed = self._mass[starved].sum() <= _MOST_STARVED_MASS * self._mass.sum()
-        settled = progress.settled + 1 if moved <= WITHIN_NOISE and well_fed else 0
+        settled = progress.settled + 1 if moved <= scheme.noise_limit(progress) and well_fed else 0
         record: dict[str, Any] = self._changes(new.state, progress.state) | {
             "change_over_noise": moved,
             "star_temperature": progress.photosphere.temperature,

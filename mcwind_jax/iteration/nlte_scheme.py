@@ -12,9 +12,10 @@ import numpy as np
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.iteration import field_tally
+from mcwind_jax.iteration.ionising_lines import ionising_lines
 from mcwind_jax.iteration.measurement import light_at_resonances, measured_field
 from mcwind_jax.iteration.progress import Progress
-from mcwind_jax.iteration.rate_importance import favour_rates
+from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.nlte.absent_ions import left_out_ions, question_left_out, report_left_out
@@ -86,6 +87,9 @@ class NLTEScheme:
         fewest = _PACKETS_PER_ION * min(len(self._gas.edges_of(0)), 3)
         return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self._gas.rows))
 
+    def noise_limit(self, progress: Progress) -> float:
+        return field_tally.STILL_WITHIN_NOISE if progress.settled else field_tally.WITHIN_NOISE
+
     def begin(self, progress: Progress, share: Share) -> Progress:
         gas, state, star = self._gas, progress.state, progress.photosphere
         logger.info(
@@ -130,7 +134,10 @@ class NLTEScheme:
         red = np.exp(0.0 if gas.cells.expands.all() else -shift)
         blue = np.exp(bins.near.width[pumps] + shift)
         windows = np.column_stack([lines[pumps] * red, lines[pumps] * blue])
-        return favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
+        usual = favour_rates(reddest, thresholds[gas.edges_of(0)], windows)
+        # Starlight meets a line in an outflow if it starts up to v/c to its blue side.
+        met = np.outer(lines, [red, np.exp(shift / 2)])
+        return favour_lines(usual, met, ionising_lines(gas, progress.state))
 
     def advance(
         self,
@@ -158,9 +165,8 @@ class NLTEScheme:
         moved = self._movement(new, old, own, bins, fed)
         # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
         # that hides in the noise die out.
-        averaged = (
-            progress.settled + 2 if moved <= field_tally.WITHIN_NOISE and progress.done else 1
-        )
+        limit = self.noise_limit(progress)
+        averaged = progress.settled + 2 if moved <= limit and progress.done else 1
         gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
         if not progress.done and self._plasma.start_from is None:
             # The thin start can be wrong by orders of magnitude behind a thick edge. It goes at
@@ -175,7 +181,7 @@ class NLTEScheme:
         state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
         starved = np.zeros(len(self._volumes), bool)
         starved[rows] = ~fed
-        moved = max(moved, field_tally.WITHIN_NOISE * residual / _SWEEP_TOLERANCE)
+        moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
         return replace(progress, state=state, starved=starved, memory=_stored(incident)), moved
 
     def report(self, progress: Progress) -> dict[str, Any]:
@@ -226,7 +232,14 @@ class NLTEScheme:
         now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
         variance = ((new.variance + old.variance) * dimming**2) @ weights**2
         columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
-        return max(field_tally.deviation(a, b, noise, _RATE_TOLERANCE) for a, b, noise in columns)
+        moves = np.array([field_tally.deviation(*column, _RATE_TOLERANCE) for column in columns])
+        # One heavy packet moves a rate in all cells at once, so among the metals' many rates the
+        # largest move would always pass its noise. Those of each metal count together.
+        network, atoms = self._gas.network, self._gas.atoms
+        level = np.append(network.continua.level[edges], network.lines.lower[lines])
+        number = atoms.ions.atomic_number[atoms.levels.ion[level]]
+        metals = [np.sqrt(np.mean(moves[number == z] ** 2)) for z in set(number) - {1, 2}]
+        return float(max([*moves[number <= 2], *metals]))
 
     def _with_diagnostics(
         self, state: PlasmaState, field: np.ndarray, packet_luminosity: float, gain: np.ndarray

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mcwind_jax.iteration.field_tally import WITHIN_NOISE
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.star.photosphere import Photosphere
@@ -42,6 +43,10 @@ class Scheme(Protocol):
     def defaults(self) -> tuple[int, int]:
         """The most iterations, and the packets in each."""
         ...
+
+    def noise_limit(self, progress: Progress) -> float:
+        """The largest move that counts as noise, in units of it."""
+        return WITHIN_NOISE
 
     def begin(self, progress: Progress, share: Share) -> Progress:
         return progress

@@ -9,6 +9,24 @@ _BY_LUMINOSITY = 0.35
 _BY_OCTAVE = 0.3
 _IONISING = 0.2
 _PUMPING = 0.15
+# The share that is taken from all of those if every ionisation passes through a line.
+_BY_IONISING_LINES = 0.6
+
+
+def favour_lines(usual: Importance, windows: np.ndarray, shares: np.ndarray) -> Importance:
+    """More packets in the `windows` [n, 2] of the lines that these shares of ionisations pass."""
+    part = _BY_IONISING_LINES * min(shares.sum(), 1.0)
+
+    def importance(frequency: np.ndarray, light: np.ndarray) -> np.ndarray:
+        first, stop = np.searchsorted(frequency, windows.T)
+        first, stop = np.maximum(first - 1, 0), np.minimum(stop + 1, len(frequency))
+        place = np.append(0.0, np.cumsum(np.gradient(np.log(frequency)) * (light > 0)))
+        height = shares / np.maximum(place[stop] - place[first], 1e-9)
+        steps = np.bincount(first, height, len(place)) - np.bincount(stop, height, len(place))
+        density = np.maximum(np.cumsum(steps)[:-1], 0.0) * np.diff(place)
+        return (1 - part) * usual(frequency, light) + part * _normalised(density)
+
+    return importance
 
 
 def favour_rates(lowest: float, ground_thresholds: np.ndarray, windows: np.ndarray) -> Importance:
