@@ -56,6 +56,7 @@ telescope:
   observed_flux_unit: null
   observed_column: null
   observed_flags: auto
+  labels: []
 
 checkpoint:
   _target_: mcwind_jax.Checkpoint

@@ -12,6 +12,9 @@ from typing import Any, ClassVar
 from mcwind_jax.errors import InputError
 from mcwind_jax.units import to_count, to_number
 
+# A path that starts so names a file that ships in the package.
+_EXAMPLE = "example:"
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -118,6 +121,8 @@ def _convert_scalar(value: Any, kind: type, rules: Parameter, key: str) -> Any:
     if kind is Path:
         if not isinstance(value, str | os.PathLike | int) or isinstance(value, bool):
             raise InputError(f"{key}: {value!r} is not a path. Put the name in quotes.")
+        if str(value).startswith(_EXAMPLE):
+            return Path(__file__).with_name("examples") / str(value).removeprefix(_EXAMPLE)
         return Path(str(value)).expanduser()
     if kind is str:
         if rules.choices and value not in rules.choices:

@@ -9,4 +9,4 @@ min_log_gf: null
 cross_sections: all
 metals: auto
 trim_metals: true
-max_levels: {}
+max_levels: null

@@ -79,8 +79,8 @@ class Atoms(Settings):
         "this wind cannot hold.",
     )
 
-    max_levels: dict[str, int] = parameter(
-        {},
+    max_levels: dict[str, int] | None = parameter(
+        None,
         "Keep only the lowest levels of these ions, as {N_IV:14}; for a comparison with a code "
         "that has small atoms.",
         minimum=1,
@@ -89,10 +89,10 @@ class Atoms(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         try:
-            counts = {ion_name(*parse_ion(name)): n for name, n in self.max_levels.items()}
+            counts = {ion_name(*parse_ion(name)): n for name, n in (self.max_levels or {}).items()}
         except InputError as error:
             raise InputError(f"atomic.max_levels: {error}") from None
-        object.__setattr__(self, "max_levels", counts)
+        object.__setattr__(self, "max_levels", counts or None)
         # A wrong symbol is refused before any file is read.
         self._chosen(None)
         self._cross_section_limits()
@@ -139,13 +139,13 @@ class Atoms(Settings):
 
         ions = combine(sets)
         self._require_elements(ions, chosen, source)
-        ions = [with_lowest_levels(ion, self.max_levels.get(ion.name)) for ion in ions]
+        ions = [with_lowest_levels(ion, (self.max_levels or {}).get(ion.name)) for ion in ions]
         if self.min_log_gf is not None:
             ions = [without_weak_lines(ion, 10**self.min_log_gf) for ion in ions]
         return assemble(limit_cross_sections(ions, self._cross_section_limits()), source)
 
     def _is_joined(self, ion: str) -> bool:
-        return self.trim_metals and ion not in self.max_levels
+        return self.trim_metals and ion not in (self.max_levels or {})
 
     def _chosen(self, in_model: Collection[str] | None) -> set[int]:
         held = set(map(atomic_number, in_model)) if in_model else set(_EVERY_ELEMENT)

@@ -44,6 +44,8 @@ _PACKETS_PER_ION = 400_000
 _STARVED_BELOW, _FED_ABOVE = 100, 300
 # Relative changes that count as none: of a photoionisation rate, and of a cell's last sweep.
 _RATE_TOLERANCE, _SWEEP_TOLERANCE = 0.02, 0.02
+# The same for 1 + τ of the whole wind at a ground level's edge.
+_DEPTH_TOLERANCE = 0.25
 # Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
 # The direct line estimator is left off by default past this many cells times lines.
@@ -147,7 +149,12 @@ class NLTEScheme:
         share: Share,
     ) -> tuple[Progress, float]:
         gas, state, star = self._gas, progress.state, progress.photosphere
-        rows, bins, old = gas.rows, self._bins(star), Incident(**progress.memory)
+        rows, bins, memory = gas.rows, self._bins(star), dict(progress.memory)
+        depths = gas.edge_depths(state, self._volumes)
+        # A field that was measured in gas of another opacity must not stay in the mean. Where it
+        # was noisy and the new one is dark, the fields alone would not show that.
+        thickening = np.abs(np.log((1 + depths) / (1 + memory.pop("depths", depths)))).max()
+        old = Incident(**memory)
         trial, own = gas.populations(state), self._own_light(state, bins)
         # The first and last bins of the tally lie outside the edges.
         tally, per_packet = tallies["field"][rows, 1:-1], packet_luminosity / self._volumes[rows]
@@ -166,6 +173,7 @@ class NLTEScheme:
         # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
         # that hides in the noise die out.
         limit = self.noise_limit(progress)
+        moved = max(moved, limit * thickening / _DEPTH_TOLERANCE)
         averaged = progress.settled + 2 if moved <= limit and progress.done else 1
         gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
         if not progress.done and self._plasma.start_from is None:
@@ -182,7 +190,8 @@ class NLTEScheme:
         starved = np.zeros(len(self._volumes), bool)
         starved[rows] = ~fed
         moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
-        return replace(progress, state=state, starved=starved, memory=_stored(incident)), moved
+        memory = _stored(incident) | {"depths": depths}
+        return replace(progress, state=state, starved=starved, memory=memory), moved
 
     def report(self, progress: Progress) -> dict[str, Any]:
         gas = self._gas

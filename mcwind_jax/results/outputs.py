@@ -80,6 +80,7 @@ def _plot_spectra(result: Readout, folder: Path) -> None:
 
 def _plot_telescope(result: Readout, folder: Path) -> None:
     recording, seen = result.snapshot.recording, {}
+    names = recording.telescope.labelled_lines()
     for observer, sighting in result.sightings.items():
         label = (
             "Average over directions" if observer is None else recording.observers[observer].label
@@ -87,11 +88,11 @@ def _plot_telescope(result: Readout, folder: Path) -> None:
         seen[label] = sighting.spectrum
         if sighting.comparison:
             path = folder / f"residuals{_suffix(observer)}.png"
-            sighting.comparison.plot(path, recording.telescope.line, label)
+            sighting.comparison.plot(path, recording.telescope.line, label, names)
     if seen:
         from mcwind_jax.telescope.sighting_plots import plot_sightings  # SciPy is slow to import
 
-        plot_sightings(seen, folder / "telescope.png", recording.telescope.line)
+        plot_sightings(seen, folder / "telescope.png", recording.telescope.line, names)
 
 
 def _plot_gas(result: Readout, folder: Path) -> None:

@@ -15,7 +15,7 @@ from mcwind_jax.telescope.binned import BinnedSpectrum
 from mcwind_jax.telescope.continuum import continuum_fit, trusted_range
 from mcwind_jax.telescope.observed.spectrum import ObservedSpectrum
 from mcwind_jax.telescope.residuals import Residuals
-from mcwind_jax.telescope.sighting_plots import plot_comparison
+from mcwind_jax.telescope.sighting_plots import Labels, plot_comparison
 
 logger = logging.getLogger(__name__)
 
@@ -25,9 +25,11 @@ _PLAUSIBLE_RATIO = 100.0
 
 @dataclass(frozen=True)
 class Comparison(Residuals):
-    def plot(self, path: Path | str, line: Any = None, title: str = "") -> None:
+    def plot(
+        self, path: Path | str, line: Any = None, title: str = "", labels: Labels = ()
+    ) -> None:
         """The model over the data, with residuals; with `line`, against velocity."""
-        plot_comparison(self, path, line, title)
+        plot_comparison(self, path, line, title, labels)
 
 
 def compare(synthetic: BinnedSpectrum, observed: ObservedSpectrum) -> Comparison:

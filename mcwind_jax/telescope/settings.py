@@ -1,5 +1,6 @@
 """The keys of the telescope."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,9 +60,13 @@ class Telescope(Settings):
         "What a column of flags or of quality means.",
         choices=("auto", "zero_is_good", "zero_is_bad", "ignore"),
     )
+    labels: tuple[str, ...] = parameter(
+        (), "Lines to name in the plots, each with its wavelength in Å, as [C_IV_1548,Halpha_6565]."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.labelled_lines()
         if self.resolving_power is not None and self.fwhm is not None:
             raise InputError("telescope.resolving_power and telescope.fwhm are both set. Give one.")
         if abs(self.radial_velocity) >= C_LIGHT:
@@ -71,3 +76,16 @@ class Telescope(Settings):
                 "telescope.equivalent_widths needs a continuum. Give windows on both sides of "
                 "the line, as telescope.continuum=[[6480,6500],[6630,6650]]."
             )
+
+    def labelled_lines(self) -> list[tuple[str, float]]:
+        """Each label's text, and where its line is seen."""
+        lines = []
+        for label in self.labels:
+            if not (parts := re.fullmatch(r"([^$]+)_(\d+\.?\d*)", label)):
+                raise InputError(
+                    f"telescope.labels: {label!r} is not a name and a wavelength. "
+                    "Write it as C_IV_1548."
+                )
+            seen = float(parts[2]) * (1 + self.radial_velocity / C_LIGHT)
+            lines.append((parts[1].replace("_", " "), seen))
+        return lines

@@ -1,6 +1,6 @@
 """A spectrum as the telescope sees it, alone or over the data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +16,13 @@ from mcwind_jax.telescope.settings import Telescope
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The text and wavelength of each line that is named.
+Labels = Sequence[tuple[str, float]]
 
-def plot_sightings(spectra: Mapping[str, BinnedSpectrum], path: Path, line: float | None) -> None:
+
+def plot_sightings(
+    spectra: Mapping[str, BinnedSpectrum], path: Path, line: float | None, labels: Labels = ()
+) -> None:
     first = next(iter(spectra.values()))
     shown = np.concatenate([spectrum.values for spectrum in spectra.values()])
     room = charts.legend_room(spectra)
@@ -32,9 +37,12 @@ def plot_sightings(spectra: Mapping[str, BinnedSpectrum], path: Path, line: floa
         charts.legend_beside(axes)
         _mark_continuum(axes, first, line)
         _spectral_axis(axes, first.edges[0], first.edges[-1], first.air, line)
+        _name_lines(axes, labels, line)
 
 
-def plot_comparison(comparison: Residuals, path: Path | str, line: Any, title: str) -> None:
+def plot_comparison(
+    comparison: Residuals, path: Path | str, line: Any, title: str, labels: Labels = ()
+) -> None:
     line = Telescope(line=line).line
     observed, synthetic = comparison.observed, comparison.synthetic
     good = observed.wavelength[~np.ma.getmaskarray(observed.flux)]
@@ -57,6 +65,7 @@ def plot_comparison(comparison: Residuals, path: Path | str, line: Any, title: s
         top.set_title(comparison.verdict, loc="right")
         _draw_residuals(bottom, comparison, scale, line)
         _spectral_axis(bottom, low, high, synthetic.air, line)
+        _name_lines(top, labels, line)
 
 
 def _draw_residuals(axes: "Axes", fit: Residuals, scale: float, line: float | None) -> None:
@@ -87,6 +96,23 @@ def _place(wavelength: np.ndarray, line: float | None) -> np.ndarray:
 
 def _curve(spectrum: BinnedSpectrum, line: float | None) -> charts.Curve:
     return charts.Curve(_place(spectrum.edges, line), spectrum.values, spectrum.noise.error())
+
+
+def _name_lines(axes: "Axes", labels: Labels, line: float | None) -> None:
+    low, high = axes.get_xlim()
+    for text, wavelength in labels:
+        if low <= (place := float(_place(np.array(wavelength), line))) <= high:
+            axes.axvline(place, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
+            axes.text(
+                place,
+                0.02,
+                text,
+                transform=axes.get_xaxis_transform(),
+                rotation=90,
+                ha="left",
+                va="bottom",
+                size="small",
+            )
 
 
 def _mark_continuum(axes: "Axes", spectrum: BinnedSpectrum, line: float | None) -> None:

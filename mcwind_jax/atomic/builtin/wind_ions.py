@@ -39,6 +39,7 @@ _LINES = {
     "S_IV": ((0, 2, 1062.664, 0.0494), (1, 2, 1073.518, 0.00389), (1, 3, 1072.973, 0.0422)),
     "S_VI": ((0, 2, 933.378, 0.437), (0, 1, 944.523, 0.215)),
 }
+DIAGNOSTIC_IONS = tuple(_LINES)
 _DOUBLET_WEIGHTS = (2, 2, 4)
 _OTHER_WEIGHTS = {"C_III": (1, 3), "Si_III": (1, 3), "S_IV": (2, 4, 4, 6)}
 # In 1/cm, for the one level that no line from a lower level places.

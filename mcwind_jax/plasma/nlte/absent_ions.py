@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from mcwind_jax.atomic.builtin.wind_ions import DIAGNOSTIC_IONS
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import (
     ANGSTROM,
@@ -51,7 +52,10 @@ _NOTICED = 0.05
 def absent_ions(
     model: Model, atoms: AtomicData, star: Photosphere, solved: Collection[str]
 ) -> list[str]:
-    """They lie at the ends of each ladder. One more ion is kept above the last that matters."""
+    """They lie at the ends of each ladder, and the lower end keeps the ions that observers use.
+
+    One more ion is kept above the last that matters.
+    """
     low, high = (_could_matter(model, atoms, star, side) for side in (-1, 1))
     matters, names, absent = (low | high) & atoms.ions.included, np.array(atoms.ion_names), []
     element = ionisation.element_of_ion(atoms.ions)
@@ -60,7 +64,7 @@ def absent_ions(
         ladder = np.flatnonzero(own & atoms.ions.included)
         if symbol in solved and len(ladder) < own.sum():
             kept = np.flatnonzero(own & matters) if (own & matters).any() else ladder
-            first = min(kept[0], ladder[-1] - 1)
+            first = min(kept[0], ladder[-1] - 1, *ladder[np.isin(names[ladder], DIAGNOSTIC_IONS)])
             absent += names[ladder[(ladder < first) | (ladder > kept[-1] + 1)]].tolist()
     return absent
 

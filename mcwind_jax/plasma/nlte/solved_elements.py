@@ -93,6 +93,15 @@ class SolvedGas:
         ranks = level - self.atoms.ground_level[self.atoms.levels.ion[level]]
         return np.flatnonzero((ranks == rank) & (self.network.edge_solved > 0))
 
+    def edge_depths(self, state: PlasmaState, volumes: np.ndarray) -> np.ndarray:
+        """At the threshold of each solved ground level, its radial depth over all directions."""
+        continua, edges, model = self.network.continua, self.edges_of(0), self.model
+        radii = np.maximum(model.radii(), model.r_min)[self.rows]
+        length = self.cells.filling * volumes[self.rows] / (4 * np.pi * radii**2)
+        columns = length @ state.levels(self.atoms, self.rows)[:, continua.level[edges]]
+        nodes = np.searchsorted(-continua.frequency, -continua.threshold[edges])
+        return columns * continua.cross_section[edges, nodes]
+
     def resonance_lines(self, count: int) -> np.ndarray:
         """Among the solved lines, this many of the strongest from each ground level."""
         lines = self.network.lines
