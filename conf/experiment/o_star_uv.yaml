@@ -4,8 +4,8 @@ defaults:
   - override /model: file
   - override /plasma: nlte
 
-packets: 2e6
-iteration_packets: 4e5
+packets: 7e5
+iteration_packets: 2e5
 
 model:
   path: example:cmfgen_o40/RVTJ
@@ -28,7 +28,7 @@ transport:
 spectrum:
   min: 1100
   max: 1750
-  bins: 1300
+  bins: 650
   scale: linear
   focus: true
 

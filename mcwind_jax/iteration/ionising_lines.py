@@ -21,7 +21,7 @@ _HELIUM_WEIGHT = 4.0
 
 
 def ionising_lines(gas: SolvedGas, state: PlasmaState) -> np.ndarray:
-    """For each solved line, the share of the ionisations that pass through it, over ions and cells."""
+    """For each solved line, the share of all ions' ionisations that pass through it."""
     network, atoms, radiation = gas.network, gas.atoms, state.radiation
     if radiation is None or radiation.photoionisation.shape[1] != len(network.edge_solved):
         return np.zeros(len(network.line_index))

@@ -8,7 +8,6 @@ It is the zone's, or the cell's own where the zone's would stop the packet withi
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -24,6 +23,7 @@ from mcwind_jax.transport.pytree import once, pytree, select, take
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.search import count_while
 from mcwind_jax.transport.segment import Segment
+from mcwind_jax.transport.stragglers import while_busy
 from mcwind_jax.transport.zones import Zones
 
 _FAR_BLUE = 1e100
@@ -54,6 +54,9 @@ class _Sweep:
     length: Array
     way: Array
     start: Array
+    end: Array
+    # That of the lines in its zone.
+    reach: Array
     # The cell in which it begins, the distance to its wall, and D there.
     cell: Array
     wall: Array
@@ -74,6 +77,7 @@ class DopplerLines:
     # The x at which profiles are cut, and the share of its frequency that the widest then reaches.
     cut: float
     reach: float
+    zone_reach: np.ndarray
 
     def first_below(self, frequency: Array) -> Array:
         def is_bluer(index: Array) -> Array:
@@ -104,35 +108,39 @@ class DopplerLines:
         way = once(jnp.where(segment.falls, 1.0, -1.0) * jnp.ones_like(limit))
         start, at_wall = once((segment.doppler(0.0), segment.doppler(jnp.minimum(wall, limit))))
         end, factor = once((segment.doppler(limit), segment.most_opacity_factor()))
-        sweep = _Sweep(segment, limit, way, start, cell, wall, at_wall, factor)
-        behind = self.first_below(once(photon.frequency * start / (1 - way * self.reach)))
-        stride = way.astype(jnp.int32)
+        reach = once(take(self.zone_reach, photon.zone))
+        sweep = _Sweep(segment, limit, way, start, end, reach, cell, wall, at_wall, factor)
+        behind = self.first_below(once(photon.frequency * start / (1 - way * reach)))
         first = once(jnp.where(way > 0, behind, behind - 1))
         none = Candidate(limit, jnp.zeros_like(flying), first, jnp.full_like(limit, jnp.inf))
 
-        def ahead(entry: Array) -> Array:
-            """The change of D until the light is in that entry's reach."""
-            centre = take(self.frequency, entry) / photon.frequency
-            return way * (start - centre * (1 + way * self.reach))
-
-        def looks_at(entry: Array) -> Array:
-            is_line = (entry > 0) & (entry < len(self.frequency) - 1)
-            return once(is_line & (ahead(entry) <= way * (start - end)))
-
-        def one_line(state: tuple) -> tuple:
-            count, entry, active, best, stream = state
-            draw = Draws(stream)
+        def one_line(fixed: tuple[Photon, _Sweep], state: tuple) -> tuple:
+            (photon, sweep), (count, entry, active, best, stream) = fixed, state
+            draw, ahead = Draws(stream), self._ahead(photon, sweep, entry)
             found = self._candidate(gas, photon, sweep, entry, draw.depth())
             # The rest wait for the next step, so that no lane holds up the others for long.
-            enough = once((count >= _LINES_PER_STEP) & (ahead(entry) > self.reach))
-            pause = segment.distance(start - way * ahead(entry))
-            found = select(enough, replace(found, distance=pause, bound=none.bound), found)
+            enough = once((count >= _LINES_PER_STEP) & (ahead > sweep.reach))
+            pause = sweep.segment.distance(sweep.start - sweep.way * ahead)
+            found = select(
+                enough, replace(found, distance=pause, bound=jnp.full_like(pause, jnp.inf)), found
+            )
             best = once(select(active & (found.distance < best.distance), found, best))
-            entry = once(jnp.where(active, entry + stride, entry))
-            return count + 1, entry, active & ~enough & looks_at(entry), best, draw.stream
+            entry = once(jnp.where(active, entry + sweep.way.astype(jnp.int32), entry))
+            active &= ~enough & self._looks_at(photon, sweep, entry)
+            return count + 1, entry, active, best, draw.stream
 
-        state = (0, first, flying & looks_at(first), none, draw.split())
-        return jax.lax.while_loop(lambda state: state[2].any(), one_line, state)[3]
+        state = (0, first, flying & self._looks_at(photon, sweep, first), none, draw.split())
+        return while_busy(lambda state: state[2], one_line, (photon, sweep), state)[3]
+
+    def _ahead(self, photon: Photon, sweep: _Sweep, entry: Array) -> Array:
+        """The change of D until the light is in that entry's reach."""
+        centre = take(self.frequency, entry) / photon.frequency
+        return sweep.way * (sweep.start - centre * (1 + sweep.way * sweep.reach))
+
+    def _looks_at(self, photon: Photon, sweep: _Sweep, entry: Array) -> Array:
+        is_line = (entry > 0) & (entry < len(self.frequency) - 1)
+        swept = sweep.way * (sweep.start - sweep.end)
+        return once(is_line & (self._ahead(photon, sweep, entry) <= swept))
 
     def _bound(
         self, gas: Gas, photon: Photon, sweep: _Sweep, entry: Array, centre: Array
@@ -225,6 +233,8 @@ def list_doppler_lines(
     cut = float(np.sqrt(np.log(deepest / _DEPTH_BEYOND_CUT)))
     # Rounded up, so that a sweep over models seldom compiles again.
     padding = (1, 2 ** max(len(lines).bit_length(), 3) - len(lines))
+    in_zone = np.sqrt(ranges[1] * widths.inverse_mass[lines].max(initial=0.0) + ranges[3])
+    reach = min(cut * float(widest[lines].max(initial=0.0)) / C_LIGHT, 0.9)
     return DopplerLines(
         frequency=np.pad(gas.line_frequency[lines], padding, constant_values=(_FAR_BLUE, 1e-30)),
         line=np.pad(lines, padding).astype(np.int32),
@@ -232,5 +242,6 @@ def list_doppler_lines(
         thermal=(ranges[0], ranges[1]),
         turbulent=(ranges[2], ranges[3]),
         cut=cut,
-        reach=min(cut * float(widest[lines].max(initial=0.0)) / C_LIGHT, 0.9),
+        reach=reach,
+        zone_reach=np.minimum(cut * in_zone / C_LIGHT, reach),
     )

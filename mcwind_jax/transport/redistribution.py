@@ -12,7 +12,6 @@ towards the surface of the gas, where the core's light matters. Three rules keep
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
@@ -24,6 +23,7 @@ from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, take
 from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.stragglers import while_busy
 
 # Cell walls are many, and matter less than the star's surface: the depth to one counts twice.
 _WALL = 2.0
@@ -76,25 +76,31 @@ def absorb_in_cores(
     widths = gas.widths
     assert profiles is not None and widths is not None
 
-    def overlaps(entry: Array) -> Array:
-        return once(born & (take(profiles.frequency, entry) * (1 + profiles.reach) > comoving))
+    def overlaps(entry: Array, comoving: Array, reach: Array) -> Array:
+        return take(profiles.frequency, entry) * (1 + reach) > comoving
 
-    def one_line(state: tuple) -> tuple:
-        entry, active, in_core, total, chosen, stream = state
+    def one_line(fixed: tuple, state: tuple) -> tuple:
+        (cell, comoving, reach, room), (entry, active, in_core, total, chosen, stream) = (
+            fixed,
+            state,
+        )
         draw = Draws(stream)
-        line, opacity, width, x = once(profiles.offset(gas, entry, photon.cell, comoving))
-        edge = _core_edge(problem, photon.cell, line, opacity, width, room)
+        line, opacity, width, x = once(profiles.offset(gas, entry, cell, comoving))
+        edge = _core_edge(problem, cell, line, opacity, width, room)
         inside = active & (jnp.abs(x) < edge)
         profile = jnp.where(inside, widths.floor(edge), gaussian(x))
         share = once(jnp.where(active, opacity / width * profile, 0.0))
         chosen = jnp.where(draw() * (total + share) < share, line, chosen)
         entry = once(jnp.where(active, entry + 1, entry))
-        return entry, overlaps(entry), in_core | inside, total + share, chosen, draw.stream
+        active = once(active & overlaps(entry, comoving, reach))
+        return entry, active, in_core | inside, total + share, chosen, draw.stream
 
-    first = profiles.first_below(once(comoving / (1 - profiles.reach)))
+    reach = once(take(profiles.zone_reach, photon.zone))
+    first = profiles.first_below(once(comoving / (1 - reach)))
     nothing = (jnp.zeros_like(born), jnp.zeros_like(comoving), jnp.zeros_like(first))
-    start = (first, overlaps(first), *nothing, draw.split())
-    _, _, in_core, lines, line, _ = jax.lax.while_loop(lambda s: s[1].any(), one_line, start)
+    start = (first, born & overlaps(first, comoving, reach), *nothing, draw.split())
+    fixed = (photon.cell, comoving, reach, room)
+    _, _, in_core, lines, line, _ = while_busy(lambda state: state[1], one_line, fixed, start)
 
     scattering = 0.0 if gas.thomson is None else take(gas.thomson, photon.cell)
     absorption: Array | float = 0.0

@@ -1,15 +1,17 @@
-"""CMFGEN's O star of shared/reference/ostar, and the solver in that model's own radiation field."""
+"""CMFGEN's O star of shared/reference/ostar, and measures of the distance from it."""
 
 import functools
 import lzma
 from dataclasses import replace
-from pathlib import Path
 
 import jax
 import numpy as np
+import yaml
+from scipy.integrate import cumulative_trapezoid
 
 from mcwind_jax import ModelFile
 from mcwind_jax import constants as c
+from mcwind_jax.plasma.diagnostics import ion_fractions
 from mcwind_jax.plasma.nlte.cell_data import CellState, NebularElements
 from mcwind_jax.plasma.nlte.equations import Switches
 from mcwind_jax.plasma.nlte.field_bins import make_bins
@@ -17,15 +19,26 @@ from mcwind_jax.plasma.nlte.incident import Incident
 from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.nlte.solver import Solver, Task
 from mcwind_jax.runtime.ranks import in_turn
+from tests.runs import ROOT
 
 ELEMENTS = ["H", "He", "C", "N", "O", "Si", "P", "S"]
-FOLDER = Path(__file__).parents[3] / "shared/reference/ostar/cmfgen_o40"
+FOLDER = ROOT.parent / "shared/reference/ostar/cmfgen_o40"
 TURBULENCE = 50e5
-# The levels of the built-in atoms that CMFGEN's hold, from the sizes in its MODEL_SPEC.
-ITS_ATOMS = {
-    "C_III": 14, "C_IV": 12, "N_III": 14, "N_IV": 14, "N_V": 10, "O_III": 14, "O_IV": 14, "O_V": 14,
-    "O_VI": 6, "Si_IV": 11, "P_IV": 5, "P_V": 11, "S_IV": 10, "S_V": 11, "S_VI": 11,
-}  # fmt: skip
+# The sizes of its atoms, which the experiment holds.
+ITS_ATOMS = yaml.safe_load((ROOT / "conf/experiment/o_star_uv.yaml").read_text())["atomic"][
+    "max_levels"
+]
+# Each line's bluest wavelength, and its window in km/s.
+LINES = {
+    "P V": (1117.977, -2900, 5400),
+    "N V": (1238.821, -2900, 3500),
+    "Si IV": (1393.760, -2900, 4400),
+    "C IV": (1548.204, -3200, 3200),
+    "He II 1640": (1640.42, -2600, 2600),
+    "N IV": (1718.55, -2600, 2600),
+    "He II 4687": (4687.02, -2000, 2400),
+    "Hα": (6564.61, -2500, 2500),
+}
 
 
 @functools.cache
@@ -89,3 +102,39 @@ def log_ratio_errors(atoms, rows, levels):
             rarer = np.minimum(theirs[low], theirs[high])[rows]
             errors[high] = np.where((rarer > 1e-5) | (high == "H_II"), error, np.nan)
     return errors
+
+
+def log_fraction_errors(state, atoms):
+    """By ion, log₁₀ of ours over CMFGEN's from 100 to 1700 km/s, and its own fractions there."""
+    theirs = table("ion_fractions.csv")
+    wind = (theirs["v"] > 100) & (theirs["v"] < 1700)
+    ours = dict(zip(atoms.ion_names, ion_fractions(state, atoms)[::-1][wind].T, strict=True))
+    return {
+        name: (np.log10(ours[name] / theirs[name][wind]), theirs[name][wind])
+        for name in ours
+        if name in theirs
+    }
+
+
+def measures(line, wavelength, summed, continuum):
+    """A profile in bins of 100 km/s, from the integrals of L_λ and its continuum up to each λ."""
+    centre, blue, red = LINES[line]
+    speeds = np.arange(blue, red + 1, 100.0)
+    edges = centre * (1 + speeds * 1e5 / c.C_LIGHT)
+    profile = np.diff(np.interp(edges, wavelength, summed)) / np.diff(np.interp(edges, *continuum))
+    middle, half = speeds[1:] - 50, (1 + profile.min()) / 2
+    first = np.argmax(profile < half)
+    return {
+        "width": (1 - profile) @ np.diff(edges),
+        "absorption": np.maximum(1 - profile, 0) @ np.diff(edges),
+        "peak": profile.max(),
+        "minimum": profile.min(),
+        "edge": np.interp(half, profile[[first, first - 1]], middle[[first, first - 1]]),
+    }
+
+
+def integral(name, column):
+    """Wavelengths, and a column of one of CMFGEN's spectra integrated up to each."""
+    spectrum = table(name)
+    wavelength = spectrum["wavelength"]
+    return wavelength, cumulative_trapezoid(spectrum[column], wavelength, initial=0)

@@ -34,9 +34,8 @@ _NEGLIGIBLE = 1e-20
 # Matrix entries in one batch. On a CPU they should fit in the cache.
 _CPU_BATCH_VALUES, _GPU_BATCH_VALUES = 100_000, 50_000_000
 # The tables of the bins are read once for each batch, so it has some cells even so.
-import os
 
-_CPU_CELLS = (int(os.environ.get("BS", 4)), 32)
+_CPU_CELLS = (16, 32)
 
 
 @pytree
