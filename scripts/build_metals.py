@@ -39,10 +39,14 @@ def main() -> None:
         if parent := ions.get(ion_name(z, charge)):
             parent_weight = parent.weight[_ground_term(parent)].sum()
         whole = with_kramers_floor(ion, atoms[name].orbital < 0, parent_weight)
-        whole = with_higher_shells(whole, parent_weight)
+        whole = smooth = with_higher_shells(whole, parent_weight)
         if len(dielectronic_terms(name)):
             whole = with_dielectronic_resonances(whole, parent_weight, _core_line(parent))
-        short = with_joined_shells(whole, atoms[name].multiplicity)
+        # Joining would move a resonance away from the light that drives it.
+        resonant = [
+            table is not smooth.cross_sections[i] for i, table in whole.cross_sections.items()
+        ]
+        short = with_joined_shells(whole, atoms[name].multiplicity, np.array(resonant))
         arrays |= packed(whole, joined=False) | packed(short, joined=True)
         print(
             f"{name}: {len(whole.energy)} levels and {len(whole.f_lu)} lines; "

@@ -20,7 +20,7 @@ from mcwind_jax.transport.pytree import pytree
 # The tables' temperatures. Beyond them the integrals keep their last values.
 _LOG_COLDEST, _LOG_STEP, _TEMPERATURES = math.log(10.0), math.log(10) / 12, 97
 # Photon energies above the threshold in units of kT, over which the integrals are summed.
-_EXCESS_STEP = 0.08
+_EXCESS_STEP = 0.05
 _EXCESS = np.exp(np.arange(-18, 3.6, _EXCESS_STEP))
 # A share exp(−y) of the emission lies above the quantile y. They crowd towards the threshold.
 LAST_QUANTILE, QUANTILES = 20.0, 64
@@ -98,10 +98,13 @@ class Continua:
         xp = namespace(table, temperature, which)
         edge = xp.arange(len(self.level)) if isinstance(which, slice) else which
         place = temperature_place(temperature)
-        below = xp.minimum(place.astype(np.int32), _TEMPERATURES - 2)
-        cool, hot = pick(table, edge, below), pick(table, edge, below + 1)
+        # A parabola, since a resonance's exp(−E/kT) bends too much for a straight line.
+        node = xp.clip((place + 0.5).astype(np.int32), 1, _TEMPERATURES - 2)
+        cool, middle, hot = (pick(table, edge, node + step) for step in (-1, 0, 1))
+        x = place - node
+        logarithm = middle + x / 2 * (hot - cool + x * (hot - 2 * middle + cool))
         delay = H_PLANCK * pick(self.threshold, which) - pick(self.binding, which)
-        exponent = cool + (place - below) * (hot - cool) - delay / (K_BOLTZMANN * temperature)
+        exponent = logarithm - delay / (K_BOLTZMANN * temperature)
         return xp.exp(exponent) * self.saha_factor(temperature, which)
 
     def collisions(self, temperature: Numbers, which: Numbers = ALL) -> tuple[Numbers, Numbers]:

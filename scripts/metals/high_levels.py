@@ -13,9 +13,9 @@ from mcwind_jax.constants import H_PLANCK, LINE_CROSS_SECTION
 _LAST_SINGLE, LAST_SHELL = 10, 50
 # Kramers' cross-section at the threshold of hydrogen's ground level, in cm².
 _KRAMERS = 7.907e-18
-# From this effective quantum number on, the terms of a shell are joined. From the second on,
-# the shells are too.
-_JOINED_TERMS, _JOINED_SHELLS = 4.5, 6.5
+# From this effective quantum number on, a shell's terms are joined if their quantum defects are
+# small. From the second on, the shells are too. More would move the ions by over 2%.
+_JOINED_TERMS, _JOINED_SHELLS, _LARGEST_DEFECT = 4.5, 7.5, 0.03
 # Photon energies over the threshold. They resolve the 3% over which resonances are smoothed.
 RATIOS = np.exp(np.concatenate([np.arange(0, 4, 0.02), np.arange(4, 6, 0.1)]))
 
@@ -88,12 +88,13 @@ def with_higher_shells(ion: Ion, parent_weight: float) -> Ion:
     return joined(ion, np.where(n > _LAST_SINGLE + 0.5, len(n), np.arange(len(n))))
 
 
-def with_joined_shells(ion: Ion, multiplicity: np.ndarray) -> Ion:
-    """`multiplicity` is that of TLUSTY's levels. The top level stays as it is."""
+def with_joined_shells(ion: Ion, multiplicity: np.ndarray, apart: np.ndarray) -> Ion:
+    """`multiplicity` is that of TLUSTY's levels. Those marked `apart`, and the top one, stay."""
     n = effective_n(ion)
     spin = np.pad(multiplicity, (0, len(n)))[: len(n)]
     shell = np.where(n < _JOINED_SHELLS, np.rint(n), _LAST_SINGLE)
-    joins = (n >= _JOINED_TERMS) & (n < _LAST_SINGLE + 0.5) & ~ion.metastable
+    alike = (abs(n - np.rint(n)) < _LARGEST_DEFECT) | (n > _JOINED_SHELLS)
+    joins = alike & (n >= _JOINED_TERMS) & (n < _LAST_SINGLE + 0.5) & ~ion.metastable & ~apart
     return joined(ion, np.where(joins, len(n) * (10 * shell + spin), np.arange(len(n))))
 
 

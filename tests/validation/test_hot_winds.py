@@ -12,6 +12,7 @@ from mcwind_jax.model.analytic.winds import BetaWind, ClumpedWind
 from mcwind_jax.model.flows import radial_flow
 from mcwind_jax.plasma.nlte import equations, solver
 from mcwind_jax.plasma.nlte.settings import NLTE
+from mcwind_jax.rates.atomic_tables import atomic_tables
 from mcwind_jax.results.result import Result
 from mcwind_jax.star.settings import Star
 from tests.plasma.nlte.winds import (
@@ -271,3 +272,46 @@ def test_a_smooth_wind_in_three_dimensions_is_the_spherical_one():
     print(f"3D against 1D, in H n = 1 to 3 and He II: {misfit.round(3)}")
     # Small cells read a line's light from a wider window, which blurs Lyman α with He II 1215 Å.
     assert misfit.max() < 0.1
+
+
+def test_metals_differ_from_siroccos_only_by_its_ground_level_rates(shared, tmp_path):
+    case = shared / "reference/sirocco/wind_metals_thin"
+    keys = ["iteration_packets=4e5", "packets=2e6", "spectrum.focus=false", "spectrum.bins=900"]
+    keys += ["spectrum.min=900", "spectrum.max=1800", "model.abundances=null"]
+    snapshot = halpha_run(tmp_path, case, *keys)
+    state, atoms = snapshot.state, snapshot.atoms
+    theirs, rates = table(case / "cells.csv"), table(case / "photoionisation.csv")
+    assert snapshot.progress.converged
+    np.testing.assert_allclose(ion_fraction(state, atoms, "He_II"), theirs["He_II"], rtol=0.2)
+
+    # Its ground levels' rates, against our total recombination, give its ions.
+    continua = atomic_tables(atoms).continua
+    recombination = continua.recombination(state.temperature[:, None])
+    for name in ["C_IV", "N_IV", "O_IV", "Si_IV", "S_IV", "S_V"]:
+        ion = atoms.ion_names.index(name)
+        own, above = atoms.levels.ion[continua.level] == ion, atoms.ion_names[ion + 1]
+        ground = state.level_density[:, atoms.ground_level[ion + 1]] / state.ion_density[:, ion + 1]
+        ratio = rates[name] / (state.electron_density * recombination[:, own].sum(axis=1) * ground)
+        np.testing.assert_allclose(ratio, theirs[above] / theirs[name], rtol=0.25, err_msg=name)
+        ours = state.radiation.photoionisation[:, own][:, 0] / rates[name]
+        print(f"{name}: our ground level's rate is {ours.min():.2f} to {ours.max():.2f} of its")
+        # The edges of N IV and O IV are thick, and ours block more.
+        assert name in ("N_IV", "O_IV", "S_V") or np.abs(np.log10(ours)).max() < 0.2
+    # Far out, where excited levels are empty, the ions themselves agree.
+    for name in ["C_IV", "Si_IV", "S_IV", "S_VI"]:
+        assert np.abs(np.log10(ion_fraction(state, atoms, name) / theirs[name])[12:]).max() < 0.2
+
+    reference = table(case / "ultraviolet.csv")
+    light, wavelength = Result.load(tmp_path).columns()["luminosity"], reference["wavelength_low"]
+    assert light.sum() == pytest.approx(reference["luminosity"].sum(), rel=0.02)
+    for side in [
+        (1536, 1549),
+        (1549, 1562),
+        (1229, 1241),
+        (1241, 1252),
+        (1383, 1398),
+        (1398, 1413),
+    ]:
+        bins = (wavelength >= side[0]) & (wavelength < side[1])
+        miss = (light - reference["luminosity"])[bins].sum() / reference["star"][bins].sum()
+        assert abs(miss) < 0.1

@@ -73,9 +73,9 @@ def test_with_its_atoms_the_ions_and_lines_are_cmfgens(tmp_path):
     for line in ["He II 4687", "Hα"]:
         centre = cmfgen.LINES[line][0]
         span = [f"spectrum.min={centre * 0.984}", f"spectrum.max={centre * 1.016}"]
-        edges, summed = light_of(
-            tmp_path / line[:2], wind, "packets=1.5e6", "model.turbulence=50km/s", *span
-        )
+        # Doppler lines would need minutes for a peak to 0.01, and 50 km/s is half a bin.
+        keys = ["packets=8e6", "transport.line_profile=sobolev", *span]
+        edges, summed = light_of(tmp_path / line[:2], wind, *keys)
         # The photosphere's table is 3% too bright in the optical, so each spectrum is scaled by
         # its own light beside the line.
         ends = edges[[0, len(edges) // 6, -len(edges) // 6, -1]]
@@ -94,7 +94,7 @@ def test_with_its_atoms_the_ions_and_lines_are_cmfgens(tmp_path):
 
 
 def test_whole_atoms_recombine_more_than_cmfgens(tmp_path):
-    """They miss its tolerances for N V, O V, Si IV and S VI; docs/metals.md says why."""
+    """So they miss its tolerances for most ions; docs/metals.md has the figures."""
     errors = solved(tmp_path / "wind", WHOLE)
     light = light_of(
         tmp_path / "light", tmp_path / "wind", WHOLE, "packets=2e6", "spectrum.bins=6500"
@@ -104,9 +104,9 @@ def test_whole_atoms_recombine_more_than_cmfgens(tmp_path):
     for name in ["H_I", "P_V"]:
         assert np.abs(errors[name][0]).max() < TOLERANCES[name]
     assert -0.8 < errors["N_V"][0].mean() < -0.3
-    for line in ["C IV", "He II 1640"]:
+    for line in set(ULTRAVIOLET) - {"Si IV"}:
         ours, theirs = found[line]
-        assert ours["absorption"] == pytest.approx(theirs["absorption"], rel=0.15)
+        assert ours["absorption"] == pytest.approx(theirs["absorption"], rel=0.15), line
 
 
 def rate_errors(**keys):

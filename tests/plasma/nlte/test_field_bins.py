@@ -50,7 +50,7 @@ def test_a_line_reads_a_field_of_another_colour_than_the_star(count, error):
     network, bins = binned(("H", "He"), count)
     frequency = network.lines.frequency
     for temperature, allowed in ((T_STAR, 1e-6), (0.8 * T_STAR, error)):
-        found = moments(bins, temperature)[0] @ bins.near
+        found = bins.near.occupation(moments(bins, temperature)[0])
         np.testing.assert_allclose(found, planck_occupation(frequency, temperature), rtol=allowed)
 
 
@@ -58,9 +58,9 @@ def test_a_line_does_not_read_its_own_emission_nor_that_of_the_next_line():
     network, bins = binned(("H",), 228)
     frequency = network.lines.frequency
     for line in np.flatnonzero(network.lines.upper <= 3):
-        window = bins.edges[:-1][bins.near[:, line] > 0], bins.edges[1:][bins.near[:, line] > 0]
-        assert window[0].min() >= frequency[line] * (1 - 1e-6)
-        assert line == 0 or window[1].max() < frequency[line - 1] * (1 - 4e8 / 3e10)
+        window = bins.edges[bins.near.first[line] + np.array([0, bins.near.count[line]])]
+        assert window[0] >= frequency[line] * (1 - 1e-6)
+        assert line == 0 or window[1] < frequency[line - 1] * (1 - 4e8 / 3e10)
 
 
 @pytest.mark.parametrize("shell", [3, 10, 25])
