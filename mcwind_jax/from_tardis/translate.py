@@ -75,7 +75,7 @@ class _AbsentAtoms(Atoms):
 
     complaint: str = ""
 
-    def load(self, elements: Collection[str] | None = None) -> AtomicData:
+    def load(self, *arguments: object, **keys: object) -> AtomicData:
         raise InputError(self.complaint)
 
 

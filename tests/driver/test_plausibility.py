@@ -68,7 +68,8 @@ def test_a_table_too_coarse_for_its_gradients(warnings, tmp_path, radii, coarse)
 
 
 @pytest.mark.parametrize(
-    ("plasma", "method"), [("lte", "LTE"), ("nlte", "NLTE for H, He, the rest nebular")]
+    ("plasma", "method"),
+    [("lte", "LTE"), ("nlte", "NLTE for H, He, C, N, O, Si, P, S, the rest nebular")],
 )
 def test_lte_in_a_hot_wind_names_the_remedy(warnings, tmp_path, plasma, method):
     found = warnings(*wind_table(tmp_path, FINE), "star.temperature=40000", f"plasma={plasma}")

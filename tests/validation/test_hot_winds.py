@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mcwind_jax.driver.preparation import with_star
 from mcwind_jax.model.analytic.winds import BetaWind, ClumpedWind
+from mcwind_jax.model.file import ModelFile
 from mcwind_jax.model.flows import radial_flow
 from mcwind_jax.plasma.nlte import equations, solver
 from mcwind_jax.plasma.nlte.settings import NLTE
@@ -27,6 +29,7 @@ from tests.plasma.nlte.winds import (
     wind_speed,
 )
 from tests.runs import run, summary
+from tests.validation import cmfgen
 from tests.validation.sirocco import HALPHA, WAVELENGTH, equivalent_width, normalised, table
 
 pytestmark = pytest.mark.validation
@@ -315,3 +318,19 @@ def test_metals_differ_from_siroccos_only_by_its_ground_level_rates(shared, tmp_
         bins = (wavelength >= side[0]) & (wavelength < side[1])
         miss = (light - reference["luminosity"])[bins].sum() / reference["star"][bins].sum()
         assert abs(miss) < 0.1
+
+
+def test_no_seed_leaves_the_thin_start_in_the_mean(shared):
+    """At a fifth of CMFGEN's density, helium only just recombines in the outer wind."""
+    source = ModelFile(path=cmfgen.FOLDER / "RVTJ", v_min="14km/s")
+    model, star = (
+        source.complete(source.read()),
+        Star(spectrum=cmfgen.FOLDER / "photosphere.csv.xz"),
+    )
+    model = replace(model, density=model.density / 5, electron_density=None)
+    model = with_star(source, source.cut(model), star)[0]
+    for seed in (1, 2):
+        loop = Loop(model, builtin("H", "He"), star=star, seed=seed)
+        progress = loop.run(250_000)
+        assert progress.converged
+        assert ion_fraction(progress.state, loop.atoms, "He_II")[-1] > 0.9

@@ -5,6 +5,7 @@ import pytest
 
 from mcwind_jax import Atoms
 from mcwind_jax.results.result import Result
+from tests.plasma.nlte.winds import ion_fraction
 from tests.runs import run, summary
 from tests.validation import cmfgen
 
@@ -160,6 +161,15 @@ def test_trimming_moves_no_diagnostic_line_by_two_percent(tmp_path):
     change = np.abs(depths[1] / depths[0] - 1).max(axis=0)
     print(*(f"{line:.0f} {share:.1%};" for line, share in zip(wanted, change, strict=True)))
     assert change.max() < 0.02
+
+
+def test_metals_converge_behind_a_thick_helium_edge_in_thermal_balance(tmp_path):
+    keys = ["plasma=nlte", "plasma.thermal_balance=true", "model.abundances=solar", "packets=1e4"]
+    keys += ["iteration_packets=3e5", "output.plots=false", f"output.dir={tmp_path}"]
+    run("+experiment=hot_wind", *keys)
+    snapshot = Result.load(tmp_path).snapshot
+    assert snapshot.progress.converged
+    assert ion_fraction(snapshot.state, snapshot.atoms, "He_II")[-1] > 0.5
 
 
 def test_a_clumped_wind_converges_with_all_eight_elements(tmp_path):

@@ -142,7 +142,7 @@ def _estimates(
     temperature = np.array([star.temperature])
     partition = Excitation.boltzmann(atoms, dilute=True).partition(atoms, temperature, np.zeros(1))
     by_light = ionisation.log_saha(ions, partition, temperature) + side * np.log(_MARGIN)
-    by_light += ionisation.log_of(delta * (1.0 if side > 0 else np.array(zeta)))
+    by_light += ionisation.log_of(delta * np.where(side > 0, 1.0, zeta))
     for rows in chunks(len(electrons), len(ions.charge)):
         ratio = by_light + ionisation.log_of(field.dilution[rows, None])
         if side > 0:

@@ -67,7 +67,8 @@ class SolvedGas:
             "Bytes of NLTE populations and rates",
             8.0 * len(volumes) * per_cell,
             TABLE_BYTES / 4,
-            "Use a model with fewer cells, lower atomic.max_n, or set atomic.elements.",
+            "Use a model with fewer cells, lower atomic.max_n, or leave the metals nebular with "
+            "plasma.elements=[H,He].",
         )
         nuclei = nuclei_density(model, atoms.ions)[:, np.isin(atoms.elements, elements)]
         rows = np.flatnonzero((model.density > 0) & (volumes > 0))

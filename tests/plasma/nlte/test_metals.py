@@ -11,6 +11,7 @@ from mcwind_jax import Atoms
 from mcwind_jax.constants import K_BOLTZMANN
 from mcwind_jax.driver.plausibility import question_black_body
 from mcwind_jax.iteration.ionising_lines import ionising_lines
+from mcwind_jax.plasma import given
 from mcwind_jax.plasma.modes import Nebular
 from mcwind_jax.plasma.nlte.absent_ions import left_out_ions, question_left_out, report_left_out
 from mcwind_jax.plasma.nlte.ion_systems import IonSystems
@@ -140,3 +141,13 @@ def test_a_black_body_that_ionises_a_wind_is_questioned(caplog):
     assert not caplog.text
     question_black_body(NLTE(), model, star)
     assert "star.spectrum" in caplog.text
+
+
+@pytest.mark.parametrize("metals", ["resonance", "full"])
+def test_a_run_that_is_read_brings_its_atoms(monkeypatch, tmp_path, metals):
+    _, (model, stored, star) = trimmed(45000, 1e-6, metals=metals)
+    monkeypatch.setattr(given, "load_fields", lambda folder, names: {"atoms": stored})
+    for plasma in (NLTE(start_from=tmp_path), given.Given(path=tmp_path)):
+        assert plasma.atoms(Atoms(), model, star) is stored
+        again = plasma.atoms(Atoms(max_n=2), model, star)
+        np.testing.assert_array_equal(again.levels.energy, stored.levels.energy)
