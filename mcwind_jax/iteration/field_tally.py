@@ -21,7 +21,7 @@ STARVED_BELOW = 25
 WITHIN_NOISE = 2.0
 # The largest of many changes passes that now and then. Once they have been within it, only this
 # many mean that the field has moved again.
-STILL_WITHIN_NOISE = 3.0
+STILL_WITHIN_NOISE = 4.0
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:

@@ -95,13 +95,13 @@ class SolvedGas:
         return np.flatnonzero((ranks == rank) & (self.network.edge_solved > 0))
 
     def edge_depths(self, state: PlasmaState, volumes: np.ndarray) -> np.ndarray:
-        """At the threshold of each solved ground level, its radial depth over all directions."""
+        """The mean radial depth of the solved ground levels, at the threshold of each."""
         continua, edges, model = self.network.continua, self.edges_of(0), self.model
         radii = np.maximum(model.radii(), model.r_min)[self.rows]
         length = self.cells.filling * volumes[self.rows] / (4 * np.pi * radii**2)
         columns = length @ state.levels(self.atoms, self.rows)[:, continua.level[edges]]
         nodes = np.searchsorted(-continua.frequency, -continua.threshold[edges])
-        return columns * continua.cross_section[edges, nodes]
+        return columns @ continua.cross_section[np.ix_(edges, nodes)]
 
     def resonance_lines(self, count: int) -> np.ndarray:
         """Among the solved lines, this many of the strongest from each ground level."""
