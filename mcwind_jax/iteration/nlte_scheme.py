@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
-from mcwind_jax.constants import C_LIGHT, H_PLANCK
+from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.iteration import field_tally
 from mcwind_jax.iteration.ionising_lines import ionising_lines
 from mcwind_jax.iteration.measurement import light_at_resonances, measured_field
+from mcwind_jax.iteration.movement import field_movement, thickening
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
 from mcwind_jax.limits import TALLY_VALUES, check_limit
@@ -42,10 +43,8 @@ _ITERATIONS, _PACKETS_PER_CELL = 30, 100
 _PACKETS_PER_ION = 400_000
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
 _STARVED_BELOW, _FED_ABOVE = 100, 300
-# Relative changes that count as none: of a photoionisation rate, and of a cell's last sweep.
-_RATE_TOLERANCE, _SWEEP_TOLERANCE = 0.02, 0.02
-# The same for 1 + τ of the whole wind at a ground level's edge.
-_DEPTH_TOLERANCE = 0.25
+# The relative change in a cell's last sweep that counts as none.
+_SWEEP_TOLERANCE = 0.02
 # Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
 # The direct line estimator is left off by default past this many cells times lines.
@@ -151,9 +150,7 @@ class NLTEScheme:
         gas, state, star = self._gas, progress.state, progress.photosphere
         rows, bins, memory = gas.rows, self._bins(star), dict(progress.memory)
         depths = gas.edge_depths(state, self._volumes)
-        # A field that was measured in gas of another opacity must not stay in the mean. Where it
-        # was noisy and the new one is dark, the fields alone would not show that.
-        thickening = np.abs(np.log((1 + depths) / (1 + memory.pop("depths", depths)))).max()
+        thicker = thickening(depths, memory.pop("depths", depths))
         old = Incident(**memory)
         trial, own = gas.populations(state), self._own_light(state, bins)
         # The first and last bins of the tally lie outside the edges.
@@ -169,11 +166,10 @@ class NLTEScheme:
             tally[..., field_tally.PATH], tally[..., field_tally.SQUARED]
         ).sum(axis=1)
         fed = samples >= _STARVED_BELOW
-        moved = self._movement(new, old, own, bins, fed)
+        limit = self.noise_limit(progress)
+        moved = max(field_movement(gas, new, old, own, bins, fed), limit * thicker)
         # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
         # that hides in the noise die out.
-        limit = self.noise_limit(progress)
-        moved = max(moved, limit * thickening / _DEPTH_TOLERANCE)
         averaged = progress.settled + 2 if moved <= limit and progress.done else 1
         gain = np.minimum(samples / _FED_ABOVE, 1.0) * 2 / (averaged + 1)
         if not progress.done and self._plasma.start_from is None:
@@ -222,33 +218,6 @@ class NLTEScheme:
     ) -> Task:
         gas = self._gas
         return Task(gas.cells, gas.nebular_totals(state), incident, self._direct_use(star), trial)
-
-    def _movement(
-        self, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
-    ) -> float:
-        """How far the rates that matter most have moved, in units of their noise.
-
-        They are the photoionisation of each ion's first two levels, and the pumping of its
-        strongest resonance line.
-        """
-        edges = np.concatenate([self._gas.edges_of(0), self._gas.edges_of(1)])
-        lines = self._gas.resonance_lines(1)
-        weights = np.concatenate(
-            [bins.rate[:, edges], bins.near.weights(lines, len(bins.centre))], axis=1
-        )
-        dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
-        local = (own.photons * H_PLANCK * bins.centre) @ weights
-        now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
-        variance = ((new.variance + old.variance) * dimming**2) @ weights**2
-        columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
-        moves = np.array([field_tally.deviation(*column, _RATE_TOLERANCE) for column in columns])
-        # One heavy packet moves a rate in all cells at once, so among the metals' many rates the
-        # largest move would always pass its noise. Those of each metal count together.
-        network, atoms = self._gas.network, self._gas.atoms
-        level = np.append(network.continua.level[edges], network.lines.lower[lines])
-        number = atoms.ions.atomic_number[atoms.levels.ion[level]]
-        metals = [np.sqrt(np.mean(moves[number == z] ** 2)) for z in set(number) - {1, 2}]
-        return float(max([*moves[number <= 2], *metals]))
 
     def _with_diagnostics(
         self, state: PlasmaState, field: np.ndarray, packet_luminosity: float, gain: np.ndarray

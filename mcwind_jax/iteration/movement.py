@@ -1,0 +1,49 @@
+"""How far an NLTE iteration has moved the field and the gas, which decides when to average."""
+
+import numpy as np
+
+from mcwind_jax.constants import H_PLANCK
+from mcwind_jax.iteration import field_tally
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
+from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
+from mcwind_jax.plasma.nlte.own_light import OwnLight
+from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
+
+# Relative changes that count as none: of a rate, and of 1 + τ of the whole wind at an edge.
+_RATE_TOLERANCE, _DEPTH_TOLERANCE = 0.02, 0.25
+
+
+def field_movement(
+    gas: SolvedGas, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
+) -> float:
+    """How far the rates that matter most have moved, in units of their noise.
+
+    They are the photoionisation of each ion's first two levels, and the pumping of its
+    strongest resonance line.
+    """
+    edges = np.concatenate([gas.edges_of(0), gas.edges_of(1)])
+    lines = gas.resonance_lines(1)
+    weights = np.concatenate(
+        [bins.rate[:, edges], bins.near.weights(lines, len(bins.centre))], axis=1
+    )
+    dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
+    local = (own.photons * H_PLANCK * bins.centre) @ weights
+    now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
+    variance = ((new.variance + old.variance) * dimming**2) @ weights**2
+    columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
+    moves = np.array([field_tally.deviation(*column, _RATE_TOLERANCE) for column in columns])
+    # One heavy packet moves a rate in all cells at once, so among the metals' many rates the
+    # largest move would always pass its noise. Those of each metal count together.
+    network, atoms = gas.network, gas.atoms
+    level = np.append(network.continua.level[edges], network.lines.lower[lines])
+    number = atoms.ions.atomic_number[atoms.levels.ion[level]]
+    metals = [np.sqrt(np.mean(moves[number == z] ** 2)) for z in set(number) - {1, 2}]
+    return float(max([*moves[number <= 2], *metals]))
+
+
+def thickening(depths: np.ndarray, earlier: np.ndarray) -> float:
+    """Over 1 if a field that was measured at the earlier depths must not stay in the mean.
+
+    Where that field was noisy and the new one is dark, the fields alone would not show it.
+    """
+    return float(np.abs(np.log((1 + depths) / (1 + earlier))).max() / _DEPTH_TOLERANCE)
