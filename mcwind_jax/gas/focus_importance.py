@@ -12,7 +12,7 @@ from mcwind_jax.gas.macro_atom.reemission import MacroAtom
 from mcwind_jax.model.model import Model
 from mcwind_jax.rates.escape_probability import cell_gradients, escape_probability
 from mcwind_jax.transport.gas import Gas
-from mcwind_jax.transport.starlight import Importance, favour
+from mcwind_jax.transport.starlight import Importance, favour, piled
 
 _MOST_CELLS, _MOST_LINE_VALUES = 256, 4_000_000
 # This share of the packets follows the light, for the routes that the guess misses.
@@ -85,5 +85,4 @@ def _over_profiles(
     first = np.maximum(np.searchsorted(place, np.log(lines) - reach / 2) - 1, 0)
     stop = np.searchsorted(place, np.log(lines) + 1.5 * reach) + 1
     height = values / np.maximum(place[np.minimum(stop, len(place) - 1)] - place[first], 1e-9)
-    steps = np.bincount(first, height, len(place) + 2) - np.bincount(stop, height, len(place) + 2)
-    return np.maximum(np.cumsum(steps)[: len(place)], 0.0)
+    return piled(first, stop, height, len(place))

@@ -12,6 +12,7 @@ from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.rates.escape_probability import escape_probability
 from mcwind_jax.rates.thermal import intensity_per_photon
+from mcwind_jax.transport.host_tables import summed
 
 _MOST_CELLS, _STEPS = 64, 3
 # An ionisation counts in full if either of its ions holds this share of the element.
@@ -37,7 +38,7 @@ def ionising_lines(gas: SolvedGas, state: PlasmaState) -> np.ndarray:
     passing = np.zeros_like(levels)
     passing[:, bound] = levels[:, bound] * radiation.photoionisation[rows][:, edges] - captures
     passing = np.maximum(passing, 0.0)
-    passing /= np.maximum(_sums(passing, ion)[:, ion], 1e-300)
+    passing /= np.maximum(summed(passing, ion, len(atoms.ions.charge))[:, ion], 1e-300)
     fractions = ion_fractions(state, atoms, rows)
     major = np.maximum(fractions[:, ion[bound]], fractions[:, ion[parent]])
     weight = np.zeros_like(levels)
@@ -48,7 +49,7 @@ def ionising_lines(gas: SolvedGas, state: PlasmaState) -> np.ndarray:
     column = network.line_index
     column = column if radiation.line_column is None else radiation.line_column[column]
     photons = radiation.line_intensity[rows][:, column] / intensity_per_photon(lines.frequency)
-    opacity = np.maximum(network.line_opacity(levels), 0.0) * gas.cells.filling[chosen, None]
+    opacity = network.line_opacity(levels, gas.cells.filling[chosen])
     escape = escape_probability(opacity, gas.cells.gradients[chosen, None])
     lower, upper = network.line_ends
     pumping = levels[:, lower] * lines.einstein_a * lines.weight_ratio * escape * photons
@@ -57,14 +58,10 @@ def ionising_lines(gas: SolvedGas, state: PlasmaState) -> np.ndarray:
     )
     excite *= levels[:, network.collision_ends[0]] * state.electron_density[rows, None]
     count = levels.shape[1]
-    arriving = _sums(pumping, upper, count) + _sums(excite, network.collision_ends[1], count)
+    arriving = summed(pumping, upper, count) + summed(excite, network.collision_ends[1], count)
     feeding, through = pumping / np.maximum(arriving, 1e-300)[:, upper], np.zeros(len(lower))
     for _ in range(_STEPS):
         step = passing[:, upper] * feeding
         through += step.sum(axis=0)
-        passing = _sums(step, lower, count)
+        passing = summed(step, lower, count)
     return through / total
-
-
-def _sums(values: np.ndarray, group: np.ndarray, count: int = 0) -> np.ndarray:
-    return np.array([np.bincount(group, row, count) for row in values])

@@ -57,7 +57,7 @@ def light_at_resonances(
 ) -> np.ndarray:
     """⟨βI⟩/⟨β⟩ in photons per state, from `line_field` [cells, solved lines]."""
     frequency = network.lines.frequency
-    opacity = np.maximum(network.line_opacity(levels), 0.0) * cells.filling[:, None]
+    opacity = network.line_opacity(levels, cells.filling)
     weighted = tally * per_packet[:, None] * C_LIGHT / (4 * np.pi * frequency)
     escape = escape_probability(opacity, cells.gradients[:, None])
     return weighted / (escape * intensity_per_photon(frequency))

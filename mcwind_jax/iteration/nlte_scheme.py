@@ -149,10 +149,10 @@ class NLTEScheme:
     ) -> tuple[Progress, float]:
         gas, state, star = self._gas, progress.state, progress.photosphere
         rows, bins, memory = gas.rows, self._bins(star), dict(progress.memory)
-        depths = gas.edge_depths(state, self._volumes)
+        trial, own = gas.populations(state), self._own_light(state, bins)
+        depths = gas.edge_depths(trial, self._volumes)
         thicker = thickening(depths, memory.pop("depths", depths))
         old = Incident(**memory)
-        trial, own = gas.populations(state), self._own_light(state, bins)
         # The first and last bins of the tally lie outside the edges.
         tally, per_packet = tallies["field"][rows, 1:-1], packet_luminosity / self._volumes[rows]
         new = measured_field(tally, per_packet, bins, gas.cells, own)

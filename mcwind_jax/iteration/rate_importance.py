@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcwind_jax.transport.starlight import Importance
+from mcwind_jax.transport.starlight import Importance, piled
 
 # Shares of the packets. The first bounds every packet's weight, and so the noise of the rest.
 _BY_LUMINOSITY = 0.35
@@ -22,8 +22,7 @@ def favour_lines(usual: Importance, windows: np.ndarray, shares: np.ndarray) -> 
         first, stop = np.maximum(first - 1, 0), np.minimum(stop + 1, len(frequency))
         place = np.append(0.0, np.cumsum(np.gradient(np.log(frequency)) * (light > 0)))
         height = shares / np.maximum(place[stop] - place[first], 1e-9)
-        steps = np.bincount(first, height, len(place)) - np.bincount(stop, height, len(place))
-        density = np.maximum(np.cumsum(steps)[:-1], 0.0) * np.diff(place)
+        density = piled(first, stop, height, len(frequency)) * np.diff(place)
         return (1 - part) * usual(frequency, light) + part * _normalised(density)
 
     return importance

@@ -25,3 +25,10 @@ def kernel_table(rows: int, columns: int, dtype: type) -> np.ndarray:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(rows, columns)
+
+
+def summed(weights: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
+    """[cells, width]: each column of the weights added into its place."""
+    flat = places + width * np.arange(len(weights))[:, None]
+    sums = np.bincount(flat.ravel(), weights.ravel(), len(weights) * width)
+    return sums.astype(float, copy=False).reshape(-1, width)

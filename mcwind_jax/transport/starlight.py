@@ -142,6 +142,12 @@ def favour(low: float, high: float) -> Importance:
     return importance
 
 
+def piled(first: np.ndarray, stop: np.ndarray, height: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` intervals, the summed height of the windows first:stop that cover it."""
+    steps = np.bincount(first, height, count + 2) - np.bincount(stop, height, count + 2)
+    return np.maximum(np.cumsum(steps)[:count], 0.0)
+
+
 def _alias_table(share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keep = (share * len(share)).tolist()
     alias = list(range(len(keep)))

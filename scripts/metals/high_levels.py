@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mcwind_jax.atomic.assembly import from_threshold
+from mcwind_jax.atomic.builtin.recombination import KRAMERS
 from mcwind_jax.atomic.ion import Ion, Tabulation
 from mcwind_jax.atomic.rydberg import rydberg_energy
 from mcwind_jax.constants import H_PLANCK, LINE_CROSS_SECTION
 
 # Shells up to the first are levels of their own. The rest, up to the second, are one level.
 _LAST_SINGLE, LAST_SHELL = 10, 50
-# Kramers' cross-section at the threshold of hydrogen's ground level, in cm².
-_KRAMERS = 7.907e-18
 # From this effective quantum number on, a shell's terms are joined if their quantum defects are
 # small. From the second on, the shells are too. More would move the ions by over 2%.
 _JOINED_TERMS, _JOINED_SHELLS, _LARGEST_DEFECT = 4.5, 7.5, 0.03
@@ -50,7 +49,7 @@ def with_kramers_floor(ion: Ion, is_merged: np.ndarray, parent_weight: float) ->
 def _kramers(ion: Ion, n: float) -> Tabulation:
     z = ion.charge + 1
     edge = rydberg_energy(ion.atomic_number) / H_PLANCK * (z / n) ** 2
-    return Tabulation(edge * RATIOS, _KRAMERS * n / z**2 / RATIOS**3)
+    return Tabulation(edge * RATIOS, KRAMERS * n / z**2 / RATIOS**3)
 
 
 def with_higher_shells(ion: Ion, parent_weight: float) -> Ion:

@@ -11,7 +11,7 @@ _TEMPERATURES = np.geomspace(10, 1e8, 57)
 # The captured electron's energy over kT, in even steps of its logarithm.
 _KINETIC = np.geomspace(1e-9, 40, 50)
 # Kramers' cross-section at the threshold of hydrogen's ground level, in cm².
-_KRAMERS = 7.907e-18
+KRAMERS = 7.907e-18
 _LAST_SHELL = 3000
 
 
@@ -58,7 +58,7 @@ def _kramers_capture(ion: Ion, n: np.ndarray) -> np.ndarray:
     z = ion.charge + 1
     edge = (rydberg_energy(ion.atomic_number) / H_PLANCK * (z / n) ** 2)[:, None]
     frequency = edge[:, :, None] + np.outer(_TEMPERATURES, _KINETIC) * K_BOLTZMANN / H_PLANCK
-    return _KRAMERS * n[:, None] / z**2 * edge**3 * _average(1 / frequency)
+    return KRAMERS * n[:, None] / z**2 * edge**3 * _average(1 / frequency)
 
 
 def _shell_captures(ion: Ion, first: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from mcwind_jax.gas.macro_atom.alias import AliasTable
 from mcwind_jax.gas.macro_atom.channels import Channel, Channels, light
 from mcwind_jax.gas.macro_atom.markov import visits
 from mcwind_jax.gas.macro_atom.solved_chain import BOOST, Focus, SolvedChain
-from mcwind_jax.transport.host_tables import chunks
+from mcwind_jax.transport.host_tables import chunks, summed
 
 # Rarer jumps are left out, which keeps single precision clear of its slow subnormal numbers.
 _RAREST_JUMP = 1e-18
@@ -144,7 +144,7 @@ class ChainSolver:
     def _endings(self, block: int, weights: np.ndarray, radiated: np.ndarray) -> np.ndarray:
         """[cells, start, ending]: the chance that each level emits, and then that of heat."""
         size, start = self.sizes[block], self.starts[block]
-        rates = _summed(weights[:, self.inner[block]], self.places[block], size * (size + 1))
+        rates = summed(weights[:, self.inner[block]], self.places[block], size * (size + 1))
         rates, emitting = rates.reshape(-1, size, size + 1), radiated[:, start : start + size]
         total = rates.sum(axis=2) + emitting
         scale = 1 / np.maximum(total, 1e-300)
@@ -167,7 +167,7 @@ class ChainSolver:
         cooling = np.zeros_like(radiated)
         if not self.has_heat:
             return cooling
-        excited = _summed(weights[:, self.from_heat], self.heated, len(self.first))
+        excited = summed(weights[:, self.from_heat], self.heated, len(self.first))
         cooling[:, -1] = radiated[:, -1] + 1e-300
         for start, size, ending in zip(self.starts, self.sizes, endings, strict=True):
             levels = slice(start, start + size)
@@ -230,10 +230,3 @@ class ChainSolver:
             )
         opacity[..., -1] += free_free_opacity(channels.gas, cells[:, None], continua.frequency)
         return opacity.reshape(len(cells), -1)
-
-
-def _summed(weights: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
-    """[cells, width]: each column of the weights added into its place."""
-    flat = places + width * np.arange(len(weights))[:, None]
-    sums = np.bincount(flat.ravel(), weights.ravel(), len(weights) * width)
-    return sums.astype(float, copy=False).reshape(-1, width)

@@ -7,6 +7,7 @@ has none past the edge of He II, nor past those of He I and H I if the wind coul
 
 import logging
 from collections.abc import Collection, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -56,8 +57,8 @@ def absent_ions(
 
     One more ion is kept above the last that matters.
     """
-    low, high = (_could_matter(model, atoms, star, side) for side in (-1, 1))
-    matters, names, absent = (low | high) & atoms.ions.included, np.array(atoms.ion_names), []
+    matters = _could_matter(model, atoms, star) & atoms.ions.included
+    names, absent = np.array(atoms.ion_names), []
     element = ionisation.element_of_ion(atoms.ions)
     for index, symbol in enumerate(atoms.elements):
         own = element == index
@@ -112,7 +113,7 @@ def question_left_out(
             )
 
 
-def _could_matter(model: Model, atoms: AtomicData, star: Photosphere, side: int) -> np.ndarray:
+def _could_matter(model: Model, atoms: AtomicData, star: Photosphere) -> np.ndarray:
     lines, ions = LineRates.of(atoms), atoms.ions
     seen = np.isin(lines.lower, atoms.ground_level) & (lines.frequency < _BLUEST_SEEN)
     strength = np.zeros(len(ions.charge))
@@ -125,7 +126,7 @@ def _could_matter(model: Model, atoms: AtomicData, star: Photosphere, side: int)
         ionisation.nuclei_density(model, ions) * (ionisation.filling_factor(model) * time)[:, None]
     )
     matters, in_wind = np.zeros(len(strength), bool), model.density * model.volumes() > 0
-    for rows, fractions in _estimates(model, atoms, star, side):
+    for rows, fractions in chain(*(_estimates(model, atoms, star, side) for side in (-1, 1))):
         depth = fractions * column[rows][:, ionisation.element_of_ion(ions)] * strength
         matters |= ((fractions > _LEAST_SHARE) | (depth > _LEAST_DEPTH))[in_wind[rows]].any(axis=0)
     return matters

@@ -75,8 +75,7 @@ def field_in(environment: Environment, trial: CellState) -> CellRadiation:
     flux, tilt = incident.flux * dimming, incident.tilt * dimming
     occupation = (flux / (H_PLANCK * bins.centre) + own.photons) / bins.states
 
-    # An inverted line is transparent, here as in the transport.
-    opacity = once(jnp.maximum(network.line_opacity(trial.levels), 0.0) * cells.filling[:, None])
+    opacity = once(network.line_opacity(trial.levels, cells.filling))
     escape = once(escape_probability(opacity, cells.gradients[:, None]))
     own_at_lines = own.at_lines(network, bins)
     seen = environment.line_light.seen(

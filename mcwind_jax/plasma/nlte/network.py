@@ -12,7 +12,7 @@ from mcwind_jax.rates.atomic_tables import atomic_tables
 from mcwind_jax.rates.bound_bound import LineRates
 from mcwind_jax.rates.bound_free import Continua
 from mcwind_jax.rates.collisions import CollisionRates
-from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.transport.backend import Numbers, namespace
 from mcwind_jax.transport.pytree import pytree
 
 
@@ -86,8 +86,9 @@ class Network:
             membership=np.eye(element.max() + 1)[element],
         )
 
-    def line_opacity(self, populations: Numbers) -> Numbers:
-        """τ |n·∇v·n| of unclumped gas, [cells, lines]; negative for an inverted line."""
+    def line_opacity(self, populations: Numbers, filling: Numbers) -> Numbers:
+        """τ |n·∇v·n|, [cells, lines]. An inverted line has none, here as in the transport."""
         per_state = populations / self.weight
         lower, upper = self.line_ends
-        return self.lines.strength * (per_state[:, lower] - per_state[:, upper])
+        net = self.lines.strength * (per_state[:, lower] - per_state[:, upper])
+        return namespace(net).maximum(net, 0.0) * filling[:, None]

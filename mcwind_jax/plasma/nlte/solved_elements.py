@@ -94,12 +94,12 @@ class SolvedGas:
         ranks = level - self.atoms.ground_level[self.atoms.levels.ion[level]]
         return np.flatnonzero((ranks == rank) & (self.network.edge_solved > 0))
 
-    def edge_depths(self, state: PlasmaState, volumes: np.ndarray) -> np.ndarray:
+    def edge_depths(self, gas: CellState, volumes: np.ndarray) -> np.ndarray:
         """The mean radial depth of the solved ground levels, at the threshold of each."""
         continua, edges, model = self.network.continua, self.edges_of(0), self.model
         radii = np.maximum(model.radii(), model.r_min)[self.rows]
         length = self.cells.filling * volumes[self.rows] / (4 * np.pi * radii**2)
-        columns = length @ state.levels(self.atoms, self.rows)[:, continua.level[edges]]
+        columns = length @ gas.levels[:, self.network.edge_ends[0, edges]]
         nodes = np.searchsorted(-continua.frequency, -continua.threshold[edges])
         return columns @ continua.cross_section[np.ix_(edges, nodes)]
 
