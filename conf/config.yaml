@@ -29,6 +29,10 @@ spectrum:
   origins: true
   inclinations: 1
   azimuths: 1
+  method: packets
+  source_packets: null
+  rays: null
+  source_resolution: 1.0
 
 image:
   _target_: mcwind_jax.Image

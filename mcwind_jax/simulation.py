@@ -8,6 +8,7 @@ from typing import Any, get_type_hints
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
+from mcwind_jax.constants import ANGSTROM, C_LIGHT
 from mcwind_jax.driver import stages
 from mcwind_jax.driver.broadening_notices import report_broadening
 from mcwind_jax.driver.cost import estimate_cost
@@ -16,6 +17,7 @@ from mcwind_jax.driver.look import look
 from mcwind_jax.driver.passes import run_pass
 from mcwind_jax.driver.plausibility import question_black_body, question_keys, question_lte
 from mcwind_jax.driver.preparation import Reading, build_grid, with_star
+from mcwind_jax.driver.ray_pass import trace_rays
 from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
 from mcwind_jax.gas.broadening import typical_blur
@@ -29,6 +31,8 @@ from mcwind_jax.model.model import Model
 from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.plasma.modes import LTE, Plasma
 from mcwind_jax.plasma.state import PlasmaState
+from mcwind_jax.rays.planning import make_sources, ray_counts
+from mcwind_jax.rays.sites import make_sites
 from mcwind_jax.recording.recording import Recording
 from mcwind_jax.recording.settings import Image, Observer, Spectrum
 from mcwind_jax.results.result import Result
@@ -193,8 +197,19 @@ class Simulation(Counts, Resources):
         iterations = iterations if self.iterations is None else self.iterations
         typed = isinstance(self.model, ModelSource) and self.model.turbulence is not None
         report_broadening(model, transport, typed, iterations > 0)
+        last, batches, rays = self.packets, 0, 0
+        if (spectrum := self.spectrum).by_rays:
+            wavelength = C_LIGHT / ANGSTROM / atoms.lines.frequency
+            lines = transport.lines * int(
+                ((wavelength > spectrum.min) & (wavelength < spectrum.max)).sum()
+            )
+            last, batches, rays = ray_counts(
+                spectrum.source_packets, spectrum.rays, model.mesh.dimension, lines
+            )
         return Plan(
-            packets=self.packets,
+            packets=last,
+            batches=batches,
+            rays=rays,
             seed=self.seed,
             iterations=iterations,
             iteration_packets=self.iteration_packets or packets,
@@ -224,15 +239,15 @@ def _transported(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
         return run
     with job.clock.timing("setup"):
         problem = _problem(run, iteration, job.threads)
-    return run_pass(run, problem, job)
+    return (run_pass if problem.detectors.sources is None else trace_rays)(run, problem, job)
 
 
 def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
     """What the kernel needs for the present pass: an iteration, or the last one."""
     star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
-    focus = None
-    if run.recording.spectrum.focus and not run.iterating:
+    focus, stratum, spectrum = None, None, run.recording.spectrum
+    if (spectrum.focus or spectrum.by_rays) and not run.iterating:
         blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
         focus = focus_range(geometry, detectors.bins, blur)
     # The estimators, and the rates that they feed, are those of Sobolev's lines.
@@ -243,17 +258,24 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
         detectors = Detectors(iteration.bins(detectors.bins), estimators=estimators)
         importance, number = iteration.importance(run.progress), run.progress.done + 1
     else:
-        importance = favour_feeding(gas, run.model, run.grid.volumes, *focus) if focus else None
+        importance = focus and favour_feeding(
+            gas, run.model, run.grid.volumes, *focus, spectrum.by_rays
+        )
         number = 0
+        if spectrum.by_rays and focus:
+            sites = make_sites(run.model, geometry, run.grid.volumes, spectrum.source_resolution)
+            sources = make_sources(sites, gas, detectors.bins, *focus)
+            detectors = Detectors(detectors.bins, origins=detectors.origins, sources=sources)
+            stratum = run.plan.packets // run.plan.batches
     source = make_source(
-        *star.spectrum(),
+        *(star.spectrum_through(*focus) if focus else star.spectrum()),
         star.radius,
         star.limb_darkening,
         star.comoving,
         importance,
         star.v_rotation,
     )
-    return make_problem(geometry, gas, source, detectors, transport, run.plan.seed, number)
+    return make_problem(geometry, gas, source, detectors, transport, run.plan.seed, number, stratum)
 
 
 def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:

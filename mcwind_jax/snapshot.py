@@ -29,6 +29,9 @@ class Plan:
     seed: int = 0
     iterations: int = 0
     iteration_packets: int = 0
+    # With rays: the independent batches that the packets form, and the rays of each for one view.
+    batches: int = 0
+    rays: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,12 @@ class Snapshot:
         return self.plan.iterations > 0 and not (
             self.progress.converged or self.progress.done >= self.plan.iterations
         )
+
+    @property
+    def samples(self) -> int:
+        """The independent parts of the last pass that have ended: packets, or batches of rays."""
+        plan = self.plan
+        return self.packets * plan.batches // plan.packets if plan.batches else self.packets
 
     @property
     def populations(self) -> str:

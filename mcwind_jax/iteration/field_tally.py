@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcwind_jax.constants import H_PLANCK, K_BOLTZMANN, SIGMA_STEFAN
+from mcwind_jax.transport.host_tables import ratio
 
 # The columns of the tally.
 PATH, TIMES_FREQUENCY, TIMES_GRADIENT, SQUARED, OWN = range(5)
@@ -22,13 +23,6 @@ WITHIN_NOISE = 2.0
 # The largest of many changes passes that now and then. Once they have been within it, only this
 # many mean that the field has moved again.
 STILL_WITHIN_NOISE = 4.0
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
-    """top/bottom where bottom is positive."""
-    out = np.empty(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
-    out[...] = otherwise
-    return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
 def effective_samples(path: np.ndarray, squared: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from mcwind_jax.constants import ANGSTROM
 from mcwind_jax.errors import InputError
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.iteration.dilute_scheme import DiluteScheme
-from mcwind_jax.iteration.field_tally import ratio, rms_change
+from mcwind_jax.iteration.field_tally import rms_change
 from mcwind_jax.iteration.progress import Progress, Scheme
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.modes import FieldPlasma, Plasma
@@ -23,6 +23,7 @@ from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.runtime.ranks import Share, in_turn
 from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.transport.detectors import Bins, Estimators
+from mcwind_jax.transport.host_tables import ratio
 from mcwind_jax.transport.settings import Transport
 from mcwind_jax.transport.starlight import Importance
 

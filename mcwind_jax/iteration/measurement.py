@@ -11,6 +11,7 @@ from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.plasma.nlte.own_light import OwnLight
 from mcwind_jax.rates.escape_probability import escape_probability
 from mcwind_jax.rates.thermal import intensity_per_photon
+from mcwind_jax.transport.host_tables import ratio
 
 # The measured own light counts half once a cell is expected to emit this many packets in a bin.
 _OWN_PACKETS = 10.0
@@ -33,7 +34,7 @@ def measured_field(
     # With bound-free transport off, nothing is computed in its place.
     own_path = tally[..., field_tally.OWN] if own.path.any() else np.zeros_like(path)
     foreign = np.maximum(path - own_path, 0.0)
-    kept = field_tally.ratio(foreign + trust * own_path, path)
+    kept = ratio(foreign + trust * own_path, path)
     computed = trust * own.photons * photon_energy
 
     undimmed = 1 + BEAM_SHARE_OF_CHORD * own.depth
@@ -48,7 +49,7 @@ def measured_field(
         - computed * cells.mean_gradient[:, None],
         variance=scale**2
         * tally[..., field_tally.SQUARED]
-        * field_tally.ratio(foreign + trust**2 * own_path, path),
+        * ratio(foreign + trust**2 * own_path, path),
     )
 
 

@@ -26,7 +26,7 @@ from mcwind_jax.plasma.nlte.field_bins import FieldBins, bin_count, make_bins
 from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
 from mcwind_jax.plasma.nlte.own_light import OwnLight
 from mcwind_jax.plasma.nlte.settings import NLTE
-from mcwind_jax.plasma.nlte.solved_elements import SolvedGas, choose_elements
+from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.nlte.solver import Solver, Task
 from mcwind_jax.plasma.nlte.thin_start import thin_field, thin_solution
 from mcwind_jax.plasma.state import PlasmaState
@@ -62,8 +62,7 @@ class NLTEScheme:
     ) -> None:
         self._plasma, self._volumes = plasma, volumes
         self.stops_when_converged = plasma.stop_when_converged
-        wanted = None if plasma.elements is None else tuple(plasma.elements)
-        self._gas = gas = SolvedGas.of(model, atoms, volumes, choose_elements(wanted, atoms))
+        self._gas = gas = SolvedGas.of(model, atoms, volumes, plasma.solved_elements(atoms))
         transport = transport.resolved(continua=True)
         self._switches = Switches(
             own_light=float(bool(transport.bound_free)),
@@ -152,6 +151,7 @@ class NLTEScheme:
         trial, own = gas.populations(state), self._own_light(state, bins)
         depths = gas.edge_depths(trial, self._volumes)
         thicker = thickening(depths, memory.pop("depths", depths))
+        memory.pop("earlier_levels", None)
         old = Incident(**memory)
         # The first and last bins of the tally lie outside the edges.
         tally, per_packet = tallies["field"][rows, 1:-1], packet_luminosity / self._volumes[rows]
@@ -187,6 +187,8 @@ class NLTEScheme:
         starved[rows] = ~fed
         moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
         memory = _stored(incident) | {"depths": depths}
+        # Their last change is a sample of the noise of the populations.
+        memory["earlier_levels"] = progress.state.levels(gas.atoms).astype(np.float32)
         return replace(progress, state=state, starved=starved, memory=memory), moved
 
     def report(self, progress: Progress) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from jax import Array
 from mcwind_jax.constants import KILOMETRE
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.model import Model
-from mcwind_jax.transport.backend import Numbers, namespace
+from mcwind_jax.transport.backend import ALL, Numbers, namespace
 from mcwind_jax.transport.flow import Flow, Homologous, Strain, strain
 from mcwind_jax.transport.host_tables import chunks
 from mcwind_jax.transport.vector import Vector
@@ -41,12 +41,12 @@ def least_gradient(model: Model) -> float:
     return KILOMETRE / (model.r_max - model.r_min)
 
 
-def cell_gradients(model: Model) -> np.ndarray:
+def cell_gradients(model: Model, chosen: np.ndarray | slice = ALL) -> np.ndarray:
     """[cells, groups]: the values of |n·∇v·n| in 1/s that stand for all of a cell's directions."""
-    cells = len(model.density)
+    cells = len(model.density[chosen])
     if isinstance(model.flow, Homologous):
         return np.full((cells, 1), max(1 / model.flow.time, least_gradient(model)))
-    tensor = cell_strain(model)
+    tensor = cell_strain(model, chosen)
     sizes = _GROUPS * tensor.shape[-1]
     gradients = np.empty((cells, len(sizes)))
     for rows in chunks(cells, sizes.sum()):
@@ -62,9 +62,9 @@ def steepest_gradients(model: Model) -> np.ndarray:
     return np.asarray(Strain(*cell_strain(model)).ceiling().max(axis=1))
 
 
-def cell_strain(model: Model) -> np.ndarray:
+def cell_strain(model: Model, chosen: np.ndarray | slice = ALL) -> np.ndarray:
     """[6, cells, points]: xx, yy, zz, xy, xz and yz of the strain at a few points of each cell."""
-    return np.asarray(_strain_at(model.flow, _sample_points(model)))
+    return np.asarray(_strain_at(model.flow, _sample_points(model, chosen)))
 
 
 @jax.jit
@@ -98,30 +98,30 @@ def _over_directions(
     return np.abs(np.stack([mean, axial, across], axis=-1) @ shapes)
 
 
-def _sample_points(model: Model) -> np.ndarray:
+def _sample_points(model: Model, chosen: np.ndarray | slice) -> np.ndarray:
     """[cells, points, 3], moved along the radius to lie between the model's cuts."""
     mesh = model.mesh
     if isinstance(mesh, Shells):
         cubes = np.clip(mesh.edges, model.r_min, model.r_max) ** 3
         shares = (np.arange(_SHELL_POINTS) + 0.5) / _SHELL_POINTS
         radii = np.cbrt(cubes[:-1, None] + np.diff(cubes)[:, None] * shares)
-        points = radii[..., None] * np.array([1.0, 0.0, 0.0])
+        points = radii[chosen, :, None] * np.array([1.0, 0.0, 0.0])
     elif isinstance(mesh, Rectilinear):
-        points = _quarter_points(mesh)
+        points = _quarter_points(mesh, np.arange(mesh.count)[chosen])
     else:
-        points = mesh.centres()[:, None]
+        points = mesh.centres()[chosen, None]
     radii = np.linalg.norm(points, axis=-1, keepdims=True)
     points = np.where(radii > 0, points / np.where(radii > 0, radii, 1.0), [1.0, 0.0, 0.0])
     return points * np.clip(radii, model.r_min * (1 + 1e-9), model.r_max * (1 - 1e-9))
 
 
-def _quarter_points(mesh: Rectilinear) -> np.ndarray:
+def _quarter_points(mesh: Rectilinear, cells: np.ndarray) -> np.ndarray:
     """An interpolated flow has kinks at a cell's centre, so take both sides along each axis."""
     corners = list(itertools.product((0.25, 0.75), repeat=mesh.dimension))
     points = []
     for shares in corners if mesh.dimension == 2 else [corners[i] for i in (0, 3, 5, 6)]:
         axes = [e[:-1] + share * np.diff(e) for e, share in zip(mesh.edges, shares, strict=True)]
-        first, second, *third = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+        first, second, *third = map(np.take, axes, np.unravel_index(cells, mesh.shape))
         last = third[0] if third else np.zeros_like(first)
         if mesh.coordinates == "cartesian":
             points.append([first, second, last])

@@ -48,9 +48,38 @@ class Spectrum(Settings):
     )
     azimuths: int = parameter(1, "Angle bins of escaping packets: steps in azimuth.", minimum=1)
 
+    method: str = parameter(
+        "packets",
+        "Count the packets that escape, or integrate along rays through the source functions "
+        "that a short pass of packets measures. Rays do not use the key packets.",
+        choices=("packets", "rays"),
+    )
+    source_packets: int | None = parameter(
+        None,
+        "With rays: the packets that measure the source functions; by default set by the model.",
+        minimum=1,
+        maximum=limits.PACKETS,
+    )
+    rays: int | None = parameter(
+        None,
+        "With rays: their number for each observer or angle bin; by default chosen for the model.",
+        minimum=1,
+        maximum=10**8,
+    )
+    source_resolution: float = parameter(
+        1.0,
+        "With rays: multiplies the shells and the angles over which source functions are constant.",
+        minimum=0.25,
+        maximum=16,
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_bins(self.section, self.min, self.max, self.bins)
+
+    @property
+    def by_rays(self) -> bool:
+        return self.method == "rays"
 
     @property
     def angle_bins(self) -> tuple[int, int] | None:

@@ -62,7 +62,7 @@ class Readout:
             )
         edges = recording.spectrum.edges()
         return spectrum_columns(
-            edges, sums, self.packets, self._packet_luminosity, direction | meta
+            edges, sums, self.snapshot.samples, self._packet_luminosity, direction | meta
         )
 
     @cached_property

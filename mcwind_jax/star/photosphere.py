@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcwind_jax.constants import SIGMA_STEFAN
-from mcwind_jax.star.planck import planck_shares
+from mcwind_jax.star.planck import NODES, planck_shares
 from mcwind_jax.storable import storable
 
 
@@ -40,6 +40,13 @@ class Photosphere:
             frequency = np.concatenate([[low], inside, [high]])
         share = np.interp(frequency, self.table_frequency, self.table_share)
         return frequency, self.luminosity * share
+
+    def spectrum_through(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """The same spectrum, with a fixed number of nodes more between two frequencies."""
+        frequency, light = self.spectrum()
+        added = np.geomspace(*np.clip([low, high], frequency[0], frequency[-1]), NODES)
+        finer = np.sort(np.concatenate([frequency, added]))
+        return finer, np.interp(finer, frequency, light)
 
     def with_temperature(self, temperature: float) -> "Photosphere":
         """The same sphere at another temperature. A table keeps its shape and is scaled."""

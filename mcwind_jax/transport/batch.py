@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from mcwind_jax.transport import kernel
-from mcwind_jax.transport.compiler import compiler_options
+from mcwind_jax.transport.compiling import compiled
 from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
@@ -24,7 +24,6 @@ _MOST_MEMORY_ROWS = 2**18
 _SECONDS_PER_ADVANCE = 0.1
 
 _lock = threading.Lock()
-_kernels: dict[Any, Any] = {}
 _on_device: dict[Any, tuple[weakref.ref, weakref.ref]] = {}
 
 
@@ -40,15 +39,6 @@ def _shared_copy(problem: Problem, device: Any) -> Problem:
         placed = jax.device_put(problem, device)
         _on_device[device] = weakref.ref(problem), weakref.ref(placed)
     return placed
-
-
-def _compiled(arguments: tuple, device: Any) -> Any:
-    leaves, structure = jax.tree.flatten(arguments)
-    signature = (device, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
-    if signature not in _kernels:
-        lowered = jax.jit(kernel.advance, donate_argnums=(1, 2)).lower(*arguments)
-        _kernels[signature] = lowered.compile(compiler_options(device.platform))
-    return _kernels[signature]
 
 
 def _named(packets: Packets) -> Arrays:
@@ -77,7 +67,12 @@ class Batch:
         if home != self._device:
             # Another CPU device uses the same memory, since JAX has aligned it.
             self._problem = jax.device_put(jax.tree.map(np.asarray, self._shared), self._device)
-        self._kernel = _compiled(self._arguments(finish=False), self._device)
+        self._kernel = compiled(kernel.advance, self._arguments(False), self._device, (1, 2))
+
+    @property
+    def problem(self) -> Problem:
+        """On the device."""
+        return self._problem
 
     def submit(self, numbers: range) -> None:
         """Queue packet numbers for launch."""

@@ -14,10 +14,14 @@ field         [cells + 1, field bins, 4 or 5]  Σp, Σpν, Σp|n·∇v·n|, Σp�
               light that the continuum of that same cell last emitted
 line_field    [cells + 1, lines]  Σ wβ/|n·∇v·n| over resonances, with w comoving: the mean of
               β(n) I(n) over directions is that sum times c/(4πVν)
+line_source       [sites, lines in range]  comoving energy that the lines emit, for the rays
+continuum_source  [sites, bands in range]  the same of recombination and free-free light
+electron_source   [sites/classes, frequencies]  the same of what electrons scatter
 """
 
 from jax import Array
 
+from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import pytree, static
 
 
@@ -54,6 +58,41 @@ class Estimators:
 
 
 @pytree
+class Sites:
+    """The volumes in which a source function is one number: shells, times groups of cells."""
+
+    radii: Numbers
+    # [cells + 1]. A small cell lies in one shell as a whole.
+    group: Numbers
+    lowest: Numbers
+    highest: Numbers
+    groups: int = static()
+    # So many groups in a row share a sector of the sky, and differ in density.
+    classes: int = static()
+
+    @property
+    def count(self) -> int:
+        return (len(self.radii) - 1) * self.groups
+
+    def at(self, cell: Numbers, shell: Numbers) -> Numbers:
+        shell = namespace(cell).clip(shell, pick(self.lowest, cell), pick(self.highest, cell))
+        return shell * self.groups + pick(self.group, cell)
+
+
+@pytree
+class Sources:
+    """Where, and at which comoving frequencies, the gas emits."""
+
+    sites: Sites
+    # Equal steps in ln ν. Only lines and bands that reach into their range count.
+    frequencies: Bins
+    first_line: int
+    first_band: int
+    lines: int = static()
+    bands: int = static()
+
+
+@pytree
 class Detectors:
     """Only budget, endings and spectrum are always recorded; what is off costs nothing."""
 
@@ -62,6 +101,7 @@ class Detectors:
     observers: Array | None = None
     camera: Camera | None = None
     estimators: Estimators | None = None
+    sources: Sources | None = None
     # gas.origin_count(ions) records origin and line_light.
     origins: int = static(default=0)
     # Equal steps in cos(inclination) from +z to −z, and in azimuth from 0 to 2π.

@@ -7,11 +7,11 @@ from jax import Array
 
 from mcwind_jax.transport import maths
 from mcwind_jax.transport.pytree import once
-from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.random import Uniforms
 from mcwind_jax.transport.vector import Vector
 
 
-def isotropic(draw: Draws) -> Vector:
+def isotropic(draw: Uniforms) -> Vector:
     """A unit vector, uniform on the sphere."""
     height, turn = draw.pair()
     # Each half of `turn` covers one side of the plane x = 0.

@@ -11,7 +11,7 @@ from jax import Array
 from mcwind_jax.transport.directions import aberrated, doppler_factor
 from mcwind_jax.transport.geometry import Clearance
 from mcwind_jax.transport.observers import is_ghost, line_of_sight
-from mcwind_jax.transport.packets import Packets, Photon, Status, Stokes
+from mcwind_jax.transport.packets import Packets, Status, Stokes
 from mcwind_jax.transport.patterns import Patterns
 from mcwind_jax.transport.polarisation import SkyAxes, scattered_stokes
 from mcwind_jax.transport.problem import Problem
@@ -35,7 +35,8 @@ def emit(
     aberrates = problem.relativistic and source.comoving
     speed = jnp.where(from_star, jnp.maximum(beta.dot(normal), 0.0), 0.0) if aberrates else None
     from_gas = aberrated(drawn, beta * -1.0) if problem.relativistic else drawn
-    direction = select(from_star, source.draw_direction(normal, speed, drawn, draw), from_gas)
+    cosines = problem.launch_draws(packets.number, draw, 1)
+    direction = select(from_star, source.draw_direction(normal, speed, drawn, cosines), from_gas)
     energy = photon.energy if speed is None else photon.energy * source.boost(speed)
 
     ghost, ghost_axes = is_ghost(problem, packets), None
@@ -63,7 +64,9 @@ def emit(
     if source.spin is not None:
         frequency = frequency * jnp.where(from_star, source.rotation_shift(normal, direction), 1.0)
     if problem.gas.electron_speed is not None:
-        frequency = frequency * _thermal_shift(problem, photon, beta, comoving, draw)
+        before = aberrated(photon.direction, beta) if problem.relativistic else photon.direction
+        thermal = thermal_shift(problem, photon.cell, comoving - before, draw)
+        frequency = frequency * jnp.where(photon.has(Status.FROM_ELECTRON), thermal, 1.0)
     frequency, energy = once((frequency, energy * shift))
     stokes = None
     if patterns.dipole is not None:
@@ -101,17 +104,14 @@ def emit(
     return absorb_in_cores(problem, packets, real & ~from_star, frequency * doppler, room, draw)
 
 
-def _thermal_shift(
-    problem: Problem, photon: Photon, beta: Vector, comoving: Vector, draw: Draws
-) -> Array:
+def thermal_shift(problem: Problem, cell: Array, turn: Vector, draw: Draws) -> Array:
     """ν′/ν off an electron of velocity u is 1 + u·(n′ − n)/c, to first order: a Gaussian.
 
-    The packet keeps its energy, since the mean Compton gain and the recoil are of second order.
+    `turn` is n′ − n. The packet keeps its energy, since the mean Compton gain and the recoil
+    are of second order.
     """
-    before = aberrated(photon.direction, beta) if problem.relativistic else photon.direction
-    spread = take(problem.gas.electron_speed, photon.cell) * (comoving - before).norm()
-    shift = jnp.exp(spread * draw.normal() - spread**2 / 2)
-    return jnp.where(photon.has(Status.FROM_ELECTRON), shift, 1.0)
+    spread = take(problem.gas.electron_speed, cell) * turn.norm()
+    return jnp.exp(spread * draw.normal() - spread**2 / 2)
 
 
 def _slot(problem: Problem, packets: Packets, comoving_frequency: Array) -> Array:

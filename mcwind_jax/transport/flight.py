@@ -11,8 +11,8 @@ from jax import Array
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport import maths
 from mcwind_jax.transport.doppler_lines import Candidate
+from mcwind_jax.transport.emissivities import sample_electrons
 from mcwind_jax.transport.estimators import sample_field
-from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.interactions import scatter_in_flight
 from mcwind_jax.transport.line_widths import gaussian
 from mcwind_jax.transport.packets import Packets, Photon, Status
@@ -20,9 +20,10 @@ from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, select, take
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.resonances import Crossing
-from mcwind_jax.transport.segment import CurvedSegment, HomologousSegment, Segment
+from mcwind_jax.transport.segment import Segment
 from mcwind_jax.transport.tallies import Tallies
 from mcwind_jax.transport.vector import Vector
+from mcwind_jax.transport.zones import leave_shell
 
 # A point on a wall belongs to the cell that lies this share of its radius ahead.
 _LOOK_AHEAD = 1e-10
@@ -34,7 +35,7 @@ def fly(
     """A step that does not meet lines is cheaper: a packet that reaches one waits before it."""
     photon, draw, resonances = packets.photon, Draws(packets.stream), problem.resonances
     profiles, flying = problem.doppler_lines, photon.has(Status.FLYING)
-    to_edge, inward = problem.zones.exit(photon)
+    to_edge, inward = leave_shell(problem.zones.radius_squared, photon)
     segment = _trace(problem, photon, to_edge)
 
     distance, collides = segment.length, jnp.zeros_like(flying)
@@ -87,6 +88,9 @@ def fly(
 
     if problem.detectors.estimators is not None:
         tallies = sample_field(problem, packets, segment, distance, crossing, draw, tallies)
+    if problem.detectors.sources is not None and problem.gas.thomson is not None:
+        tallies = sample_electrons(problem, photon, distance, draw, tallies)
+
     moved = replace(
         photon,
         status=once(photon.status_where(*events)),
@@ -117,16 +121,12 @@ def _cell_ahead(problem: Problem, photon: Photon) -> tuple[Array, Array]:
 
 
 def _trace(problem: Problem, photon: Photon, to_edge: Array) -> Segment:
-    if problem.homologous:
-        assert isinstance(problem.flow, Homologous)
-        return HomologousSegment.trace(problem.flow.time, photon, to_edge, problem.relativistic)
     length = to_edge
-    assert photon.doppler is not None
-    if (gap := problem.gap(photon, photon.doppler)) is not None:
+    if photon.doppler is not None and (gap := problem.gap(photon, photon.doppler)) is not None:
         # Far from any line, the velocity field need not be resolved.
         clear = 0.5 * C_LIGHT * gap / take(problem.zones.gradient, photon.zone)
         length = jnp.minimum(length, jnp.maximum(take(problem.zones.step, photon.zone), clear))
-    return CurvedSegment.trace(problem.flow, photon, once(length), problem.relativistic)
+    return problem.trace(photon, length)
 
 
 def _band(problem: Problem, photon: Photon, segment: Segment) -> Array:

@@ -32,3 +32,10 @@ def summed(weights: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
     flat = places + width * np.arange(len(weights))[:, None]
     sums = np.bincount(flat.ravel(), weights.ravel(), len(weights) * width)
     return sums.astype(float, copy=False).reshape(-1, width)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
+    """top/bottom where bottom is positive."""
+    out = np.empty(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
+    out[...] = otherwise
+    return np.divide(top, bottom, out=out, where=bottom > 0)

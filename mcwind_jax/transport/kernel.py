@@ -8,6 +8,7 @@ from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.emission import emit
+from mcwind_jax.transport.emissivities import record_emission
 from mcwind_jax.transport.flight import fly
 from mcwind_jax.transport.interactions import interact
 from mcwind_jax.transport.launch import launch, place_on_star
@@ -48,14 +49,14 @@ def advance(
         packets, tallies = receive_ghosts(problem, packets, tallies)
         packets, tallies = retire(problem, packets, tallies)
         packets, first = launch(problem, packets, first, stop)
-        packets = _events(problem, packets)
+        packets, tallies = _events(problem, packets, tallies)
         packets, tallies, flown = _fly_while_worthwhile(problem, packets, tallies)
         return packets, tallies, first, steps + flown + _EVENT_COST
 
     return jax.lax.while_loop(has_work, one_round, (packets, tallies, first, jnp.int32(0)))
 
 
-def _events(problem: Problem, packets: Packets) -> Packets:
+def _events(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packets, Tallies]:
     # Only lanes with an event use up numbers, so a packet's fate is the same in any batch.
     has_event = once(packets.photon.has(Status.AT_LINE, Status.FROM_STAR))
     draw = Draws(packets.stream)
@@ -65,8 +66,10 @@ def _events(problem: Problem, packets: Packets) -> Packets:
     if problem.doppler_lines is not None:
         room = once(problem.finder.clearance(packets.photon.position))
     packets = interact(problem, start_peel_off(packets), beta, room, draw)
-    packets = emit(problem, packets, beta, room, draw)
-    return replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream))
+    emitting, packets = packets.photon, emit(problem, packets, beta, room, draw)
+    if problem.detectors.sources is not None:
+        tallies = record_emission(problem, emitting, packets.line, packets.photon, room, tallies)
+    return replace(packets, stream=jnp.where(has_event, draw.stream, packets.stream)), tallies
 
 
 def _fly_while_worthwhile(

@@ -68,7 +68,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
     number = first + taken - 1
     new = once(empty & (number < stop))
     draw = Draws(once(packet_stream(jnp.asarray(problem.key), number)))
-    frequency, energy = problem.source.draw_light(draw)
+    frequency, energy = problem.source.draw_light(problem.launch_draws(number, draw, 0))
     born = replace(
         photon,
         status=photon.status_where((new, Status.FROM_STAR)),
@@ -97,7 +97,7 @@ def launch(problem: Problem, packets: Packets, first: Array, stop: Array) -> tup
 
 def place_on_star(problem: Problem, packets: Packets, draw: Draws) -> Packets:
     """Anywhere on the surface; for a ghost, anywhere on the disc that its observer sees."""
-    photon, normal = packets.photon, isotropic(draw)
+    photon, normal = packets.photon, isotropic(problem.launch_draws(packets.number, draw, 2))
     if packets.peel_off is not None:
         towards, _ = line_of_sight(problem, packets.peel_off.observer)
         on_disc = tilted(towards, jnp.sqrt(draw()), normal)

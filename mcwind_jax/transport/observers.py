@@ -6,6 +6,7 @@ chance e^−τ through lines and continua alike, and a thick layer ends it at on
 
 from dataclasses import replace
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -29,10 +30,18 @@ def is_ghost(problem: Problem, packets: Packets) -> Array:
 def line_of_sight(problem: Problem, observer: Array) -> tuple[Vector, SkyAxes]:
     """The direction to each lane's observer, and the sky axes, which hold on the pole too."""
     assert problem.detectors.observers is not None
-    inclination, azimuth = problem.detectors.observers.T
-    angles = once((jnp.sin(inclination), jnp.cos(inclination), jnp.sin(azimuth), jnp.cos(azimuth)))
+    sky = once(sky_towards(*problem.detectors.observers.T))
     observer = jnp.minimum(observer, problem.observers - 1)
-    sin_i, cos_i, sin_a, cos_a = once(tuple(take(table, observer) for table in angles))
+    return jax.tree.map(lambda table: take(table, observer), sky)
+
+
+def sky_towards(inclination: Array, azimuth: Array) -> tuple[Vector, SkyAxes]:
+    sin_i, cos_i, sin_a, cos_a = (
+        jnp.sin(inclination),
+        jnp.cos(inclination),
+        jnp.sin(azimuth),
+        jnp.cos(azimuth),
+    )
     north, east = Vector(-cos_i * cos_a, -cos_i * sin_a, sin_i), Vector(sin_a, -cos_a, 0 * sin_a)
     return Vector(sin_i * cos_a, sin_i * sin_a, cos_i), SkyAxes(north, east)
 

@@ -10,15 +10,16 @@ from jax import Array
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.detectors import Bins, Detectors
 from mcwind_jax.transport.doppler_lines import DopplerLines, list_doppler_lines
-from mcwind_jax.transport.flow import Flow
+from mcwind_jax.transport.flow import Flow, Homologous
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import CellFinder, Geometry
 from mcwind_jax.transport.layers import thin_edges
 from mcwind_jax.transport.packets import Photon
-from mcwind_jax.transport.pytree import pytree, static
-from mcwind_jax.transport.random import run_key
+from mcwind_jax.transport.pytree import once, pytree, static
+from mcwind_jax.transport.random import Draws, EvenDraws, Uniforms, run_key
 from mcwind_jax.transport.resonances import Resonances, list_resonances
+from mcwind_jax.transport.segment import CurvedSegment, HomologousSegment, Segment
 from mcwind_jax.transport.settings import Transport
 from mcwind_jax.transport.starlight import Source
 from mcwind_jax.transport.zones import Zones, make_zones
@@ -37,6 +38,8 @@ class Problem:
     source: Source
     detectors: Detectors
     key: np.uint64
+    # So many packets in a row are launched evenly. None where errors come from Σw².
+    stratum: float | None
     max_interactions: np.int32
     cells: int = static()
     homologous: bool = static()
@@ -65,6 +68,18 @@ class Problem:
         plain = self.homologous and not self.polarised and not self.observers
         return plain and self.gas.thomson is not None and self.gas.electron_speed is None
 
+    def launch_draws(self, number: Array, draw: Draws, dimension: int) -> Uniforms:
+        """The dimensions are the frequency, the cosine, and two for the place."""
+        if self.stratum is None:
+            return draw
+        return EvenDraws(jnp.asarray(self.key), number, jnp.asarray(self.stratum), dimension)
+
+    def trace(self, photon: Photon, length: Array) -> Segment:
+        if self.homologous:
+            assert isinstance(self.flow, Homologous)
+            return HomologousSegment.trace(self.flow.time, photon, length, self.relativistic)
+        return CurvedSegment.trace(self.flow, photon, once(length), self.relativistic)
+
     def gap(self, photon: Photon, doppler: Array | float) -> Array | None:
         """How far a Doppler factor is from every line and continuum node, if there are any."""
         lists = (self.resonances, self.doppler_lines)
@@ -80,8 +95,9 @@ def make_problem(
     transport: Transport,
     seed: int,
     iteration: int,
+    stratum: int | None = None,
 ) -> Problem:
-    zones, line_bounds = make_zones(geometry, gas, source, detectors.estimators is not None)
+    zones, line_bounds = make_zones(geometry, gas, source, detectors)
     homologous = is_homologous(geometry.flow)
     problem = Problem(
         finder=geometry.finder,
@@ -93,6 +109,7 @@ def make_problem(
         source=source,
         detectors=detectors,
         key=run_key(seed, iteration),
+        stratum=None if stratum is None else float(stratum),
         max_interactions=np.int32(transport.max_interactions),
         cells=len(geometry.nearest),
         homologous=homologous,

@@ -15,6 +15,8 @@ from mcwind_jax.transport.pytree import once
 
 DEEPEST_DRAW = 37.0  # −ln 2⁻⁵³, rounded up
 
+# Quadratic irrationals, whose multiples stay far from whole numbers and from each other's.
+EVEN_STEPS = np.array([(1 + 5**0.5) / 2, 2**0.5, 3**0.5, (1 + 13**0.5) / 2, 7**0.5]) % 1
 _GOLDEN = 0x9E3779B97F4A7C15
 _ONE_AS_BITS = np.uint64(0x3FF0000000000000)
 
@@ -76,3 +78,28 @@ class Draws:
         """The start of an independent stream."""
         self._count += 1
         return once(_mix(_mix(self.stream)))
+
+
+class EvenDraws:
+    """Numbers that fill the unit cube evenly as the packet's number rises: Kronecker's sequence.
+
+    Each stratum of packets has its own random shift (Cranley & Patterson 1976), so it has no bias
+    and is independent of the others. `first` is the first dimension to hand out.
+    """
+
+    def __init__(self, key: Array, number: Array, stratum: Array, first: int = 0) -> None:
+        self._number = number.astype(jnp.uint64)
+        self._shifts = once(packet_stream(~key, (number / stratum + 0.5 / stratum).astype(int)))
+        self._dimension = first
+
+    def __call__(self) -> Array:
+        step = np.uint64(int(EVEN_STEPS[self._dimension] * 2**64))
+        self._dimension += 1
+        shift = _mix(self._shifts + np.uint64(self._dimension * _GOLDEN % 2**64))
+        return once(_one_to_two((self._number * step + shift) >> 12) - (1 - 2.0**-53))
+
+    def pair(self) -> tuple[Array, Array]:
+        return self(), self()
+
+
+Uniforms = Draws | EvenDraws

@@ -40,15 +40,23 @@ def _core_edge(
     return once(widths.core_edge(once(jnp.minimum(widths.depth(cell, width, opacity), out))))
 
 
+def followed_share(problem: Problem, cell: Array, line: Array, room: Clearance) -> Array:
+    """Of the line's emission at a point, that which is not skipped."""
+    lines, widths = problem.gas.lines, problem.gas.widths
+    assert lines is not None and widths is not None
+    opacity, width = once((lines.at(cell, line), widths.at(cell, line)))
+    wings, core = widths.shares(_core_edge(problem, cell, line, opacity, width, room))
+    return wings + core
+
+
 def scatters_directly(
     problem: Problem, packets: Packets, line: Array, room: Clearance, draw: Draws
 ) -> Array:
     """Whether light that this line has absorbed is of the surplus, and leaves the atom alone."""
     cell, lines, widths = packets.photon.cell, problem.gas.lines, problem.gas.widths
     assert lines is not None and widths is not None
-    opacity, width = once((lines.at(cell, line), widths.at(cell, line)))
-    wings, core = widths.shares(_core_edge(problem, cell, line, opacity, width, room))
-    return once(draw() * (wings + core) > widths.followed(cell, line, opacity))
+    inside = widths.followed(cell, line, once(lines.at(cell, line)))
+    return once(draw() * followed_share(problem, cell, line, room) > inside)
 
 
 def emitted_frequency(

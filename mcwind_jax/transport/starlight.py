@@ -8,9 +8,11 @@ from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.errors import InputError
+from mcwind_jax.transport import maths
 from mcwind_jax.transport.directions import tilted
 from mcwind_jax.transport.pytree import once, pytree, static, take
-from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.random import EvenDraws, Uniforms
+from mcwind_jax.transport.search import count_below
 from mcwind_jax.transport.vector import Vector
 
 # From the middle frequency and the share of the luminosity of each interval, its share of packets.
@@ -32,16 +34,25 @@ class Source:
     # Share of the packets, and energy of each, per interval.
     share: np.ndarray
     weight: np.ndarray
+    # The share of the packets below each frequency.
+    below: np.ndarray
     # The equator's v/c about +z; None if the star does not rotate.
     spin: float | None
     comoving: bool = static()
 
-    def draw_light(self, draw: Draws) -> tuple[Array, Array]:
+    def draw_light(self, draw: Uniforms) -> tuple[Array, Array]:
         """Frequency and energy, in the star's frame."""
-        scaled = draw() * len(self.keep)
-        column = jnp.minimum(scaled.astype(jnp.int32), len(self.keep) - 1)
-        kept = scaled - column < take(self.keep, column)
-        interval = once(jnp.where(kept, column, take(self.alias, column)))
+        if isinstance(draw, EvenDraws):
+            # Slower than the alias table, but even numbers then give even frequencies.
+            share = once(draw() * self.below[-1])
+            interval = count_below(self.below[1:-1], share)
+            uniform = (share - take(self.below, interval)) / take(self.share, interval)
+            uniform = jnp.clip(uniform, 1e-16, 1.0)
+        else:
+            scaled, uniform = draw() * len(self.keep), draw()
+            column = jnp.minimum(scaled.astype(jnp.int32), len(self.keep) - 1)
+            kept = scaled - column < take(self.keep, column)
+            interval = once(jnp.where(kept, column, take(self.alias, column)))
         tilt, low, high, weight = once(
             (
                 take(self.tilt, interval),
@@ -50,24 +61,27 @@ class Source:
                 take(self.weight, interval),
             )
         )
-        uniform = draw()
         across = 2 * uniform / (1 - tilt + jnp.sqrt((1 - tilt) ** 2 + 4 * tilt * uniform))
         return low + (high - low) * across, weight
 
     def draw_direction(
-        self, normal: Vector, speed: Array | None, isotropic: Vector, draw: Draws
+        self, normal: Vector, speed: Array | None, isotropic: Vector, draw: Uniforms
     ) -> Vector:
         """A rest-frame direction from the density (μ′ + b) I(μ′).
 
         `speed` is the b = v/c of a surface that aberrates its light, else None. The density is
-        a sum of powers of μ′, and the largest of n uniform numbers has the density ∝ μⁿ⁻¹.
+        a sum of powers of μ′, and the nth root of a uniform number has the density ∝ μⁿ⁻¹.
         """
         b = 0.0 if speed is None else speed
         constant, linear, quadratic = self._moments(b)
-        (choice, first), (second, third) = draw.pair(), draw.pair()
-        choice = choice * (constant + linear + quadratic)
-        cosine = jnp.maximum(first, jnp.where(choice > constant, second, 0.0))
-        cosine = jnp.maximum(cosine, jnp.where(choice > constant + linear, third, 0.0))
+        choice = draw() * (constant + linear + quadratic)
+        first, second = choice <= constant, choice <= constant + linear
+        before = jnp.where(first, 0.0, jnp.where(second, constant, constant + linear))
+        uniform = (choice - before) / jnp.where(
+            first, constant, jnp.where(second, linear, quadratic)
+        )
+        logarithm = once(maths.log(once(jnp.clip(uniform, 1e-30, 1.0))))
+        cosine = jnp.exp(logarithm * jnp.where(first, 1.0, jnp.where(second, 1 / 2, 1 / 3)))
         if speed is not None:
             cosine = (cosine + b) / (1 + b * cosine)
         return tilted(normal, once(cosine), isotropic)
@@ -123,6 +137,7 @@ def make_source(
         alias=alias,
         tilt=np.divide(high - low, high + low, out=np.zeros_like(light), where=light > 0),
         share=share,
+        below=np.append(0.0, np.cumsum(share)),
         weight=np.divide(light, share, out=np.zeros_like(light), where=share > 0),
         spin=v_rotation / C_LIGHT or None,
         comoving=comoving,

@@ -45,6 +45,14 @@ def tally_shapes(problem: Problem, lanes: int) -> dict[str, tuple[int, ...]]:
         )
         if estimators.lines:
             shapes["line_field"] = (problem.cells + 1, lines)
+    if (sources := detectors.sources) is not None:
+        sites, scatters = sources.sites, problem.gas.thomson is not None
+        shapes["line_source"] = (sites.count, sources.lines)
+        shapes["continuum_source"] = (sites.count, sources.bands)
+        shapes["electron_source"] = (
+            sites.count // sites.classes,
+            scatters * sources.frequencies.count,
+        )
     return shapes
 
 
@@ -77,14 +85,18 @@ def add_to(
     return tallies | {name: rows.reshape(table.shape)}
 
 
-def bin_of(bins: Bins, frequency: Array) -> tuple[Array, Array]:
-    """The bin of a frequency, and whether there is one."""
+def place_in(bins: Bins, frequency: Array) -> Array:
+    """From 0 at the shortest wavelength to the number of bins at the longest."""
     wavelength = C_LIGHT / frequency
     if bins.logarithmic:
         span = once(jnp.log(bins.longest / bins.shortest))
-        place = once(maths.log(once(wavelength / bins.shortest))) * (bins.count / span)
-    else:
-        place = (wavelength - bins.shortest) * (bins.count / (bins.longest - bins.shortest))
+        return once(maths.log(once(wavelength / bins.shortest))) * (bins.count / span)
+    return (wavelength - bins.shortest) * (bins.count / (bins.longest - bins.shortest))
+
+
+def bin_of(bins: Bins, frequency: Array) -> tuple[Array, Array]:
+    """The bin of a frequency, and whether there is one."""
+    place = place_in(bins, frequency)
     index = jnp.clip(place, 0, bins.count - 1).astype(jnp.int32)
     return once((index, (place >= 0) & (place < bins.count)))
 

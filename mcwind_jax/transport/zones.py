@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.transport.detectors import Detectors
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import Geometry
@@ -30,6 +31,9 @@ from mcwind_jax.transport.vector import Vector
 _FASTEST_COARSE = 0.02
 # The field is sampled once per step, so a zone with a larger ratio of radii would sample it thinly.
 _WIDEST_SAMPLED = {"shells": 1.05, "cells": 1.5}
+# So is the light that electrons scatter. Their density may vary by this factor in a zone, or by
+# more if the zone holds less than this share of their depth.
+_MOST_UNEVEN, _NOTICED_DEPTH = 4.0, 0.1
 
 
 @pytree
@@ -54,17 +58,6 @@ class Zones:
     quick_steps: int
     walks_cells: bool = static()
 
-    def exit(self, photon: Photon) -> tuple[Array, Array]:
-        """The distance to the zone's edge, and whether that is the inner one."""
-        along = photon.position.dot(photon.direction)
-        closest = along**2 - photon.position.dot(photon.position)
-        inner = closest + take(self.radius_squared, photon.zone)
-        outer = closest + take(self.radius_squared, photon.zone + 1)
-        inward = (along < 0) & (inner > 0)
-        half_chord = jnp.sqrt(jnp.maximum(jnp.where(inward, inner, outer), 0.0))
-        distance = jnp.maximum(jnp.where(inward, -half_chord, half_chord) - along, 0.0)
-        return once((distance, inward))
-
     def is_outside(self, zone: Array) -> Array:
         return (zone < 0) | (zone == self.fine) | (zone == self.end)
 
@@ -84,24 +77,46 @@ class Zones:
         return np.where(holds & (known != fine), known, found).astype(np.int32)
 
 
+def leave_shell(radius_squared: np.ndarray, photon: Photon) -> tuple[Array, Array]:
+    """The distance to the edge of the photon's zone, and whether that is the inner one."""
+    along = photon.position.dot(photon.direction)
+    closest = along**2 - photon.position.dot(photon.position)
+    inner = closest + take(radius_squared, photon.zone)
+    outer = closest + take(radius_squared, photon.zone + 1)
+    inward = (along < 0) & (inner > 0)
+    half_chord = jnp.sqrt(jnp.maximum(jnp.where(inward, inner, outer), 0.0))
+    distance = jnp.maximum(jnp.where(inward, -half_chord, half_chord) - along, 0.0)
+    return once((distance, inward))
+
+
 def make_zones(
-    geometry: Geometry, gas: Gas, source: Source, sampled: bool
+    geometry: Geometry, gas: Gas, source: Source, detectors: Detectors
 ) -> tuple[Zones, np.ndarray]:
-    """The zones, and their bounds [rows, lines] on the lines. `sampled`: with estimators."""
+    """The zones, and their bounds [rows, lines] on the lines."""
+    sampled = detectors.estimators is not None
     edges = thin_edges(geometry, len(gas.line_frequency))
     thin, survey = bound_layers(edges, geometry, gas), FlowSurvey.of(geometry, edges)
     widest = _WIDEST_SAMPLED["shells" if len(geometry.shell_edges) else "cells"]
 
+    scattering = thin.most.min(axis=1)
+    noticed = _NOTICED_DEPTH * scattering @ np.diff(edges)
+
+    def is_even(first: int, last: int) -> bool:
+        if detectors.sources is None or gas.thomson is None:
+            return True
+        most, least = scattering[first:last].max(), scattering[first:last].min()
+        return most <= _MOST_UNEVEN * least or most * (edges[last] - edges[first]) <= noticed
+
     def resolves(first: int, last: int) -> bool:
         too_wide = sampled and edges[last] > widest * edges[first]
-        return not too_wide and survey.is_smooth(first, last)
+        return not too_wide and is_even(first, last) and survey.is_smooth(first, last)
 
     sets = [merge_layers(thin, survey.gradient, gas, source, resolves)]
     step, gradient = survey.steps(sets[0].edges)
     steps, gradients, order = [step], [np.maximum(gradient, 1e-30)], None
     rows = table_rows(geometry, len(gas.line_frequency))
     if not sampled and not is_homologous(geometry.flow):
-        sets.append(merge_layers(thin, survey.gradient, gas, source, lambda first, last: True))
+        sets.append(merge_layers(thin, survey.gradient, gas, source, is_even))
         steps.append(np.full(len(sets[1].most), np.inf))
         gradients.append(np.full(len(sets[1].most), gradients[0].max()))
         rows = 2 * rows + 1

@@ -84,10 +84,13 @@ class NLTE(Plasma):
                 raise InputError(f"plasma.elements: {error}") from None
             object.__setattr__(self, "elements", symbols)
 
-    def method(self, atoms: AtomicData) -> str:
+    def solved_elements(self, atoms: AtomicData) -> list[str]:
         from mcwind_jax.plasma.nlte.solved_elements import choose_elements
 
-        solved = choose_elements(None if self.elements is None else tuple(self.elements), atoms)
+        return choose_elements(None if self.elements is None else tuple(self.elements), atoms)
+
+    def method(self, atoms: AtomicData) -> str:
+        solved = self.solved_elements(atoms)
         others = ", the rest nebular" if len(solved) < len(atoms.elements) else ""
         return f"NLTE for {', '.join(solved)}{others}"
 

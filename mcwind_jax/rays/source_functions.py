@@ -1,0 +1,149 @@
+"""From the energy that each site emitted to its source functions (Lucy 1999, A&A 345, 211).
+
+Within a site, a line emits in proportion to κβ(n), or to κ if it has a width; electrons to their
+density; and a continuum to κB(T). The source function is the site's emission over the integral of
+that weight, so the rays give out exactly the energy that the packets did.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.rays.sites import Points, even_points, on_sphere
+from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.transport.compiling import compiled
+from mcwind_jax.transport.detectors import Sites
+from mcwind_jax.transport.flow import strain
+from mcwind_jax.transport.host_tables import ratio
+from mcwind_jax.transport.patterns import directional_escape
+from mcwind_jax.transport.polarisation import SkyAxes
+from mcwind_jax.transport.problem import Problem
+from mcwind_jax.transport.pytree import once, pytree, take
+from mcwind_jax.transport.vector import Vector
+
+_CHUNK_VALUES = 2**17
+_SHELLS_PER_SECTOR = 8
+# Past this hν/kT the weight of a continuum would underflow.
+_DARKEST = 500.0
+
+
+@pytree
+class Weights:
+    """What shapes the emission within a site, beside the opacities. Over cells + 1."""
+
+    # A line opacity too small to absorb. With it, a transparent line can still emit.
+    trace: Numbers
+    # h/kT.
+    coldness: Numbers
+
+    def line(self, problem: Problem, cell: Array, line: Array) -> Array:
+        assert problem.gas.lines is not None
+        return problem.gas.lines.at(cell, line) + take(self.trace, cell)
+
+    def continuum(self, cell: Array, frequency: Array) -> Array:
+        """What multiplies κ: Planck's law, in any units."""
+        boltzmann = jnp.exp(-jnp.minimum(take(self.coldness, cell) * frequency, _DARKEST))
+        return frequency**3 * boltzmann / (1 - boltzmann)
+
+
+def source_function(emitted: np.ndarray, integral: np.ndarray, sites: Sites) -> np.ndarray:
+    """Both are [sites, columns], or by sector alone. Each sector of a few shells keeps its energy.
+
+    One batch has too few packets for every site. So the function of shell and density is measured
+    over all sectors, and is then scaled in each sector of those shells.
+    """
+    if sites.groups == 1 or not emitted.size:
+        return ratio(emitted, integral)
+    shells = len(sites.radii) - 1
+    shape = (shells, sites.groups // sites.classes, -1, emitted.shape[1])
+    emitted, integral = emitted.reshape(shape), integral.reshape(shape)
+    mean = ratio(emitted.sum(axis=1, keepdims=True), integral.sum(axis=1, keepdims=True))
+    starts = np.arange(0, shells, _SHELLS_PER_SECTOR)
+    found, expected = (
+        np.add.reduceat(part.sum(axis=2), starts) for part in (emitted, mean * integral)
+    )
+    scale = np.repeat(ratio(found, expected), _SHELLS_PER_SECTOR, axis=0)[:shells, :, None]
+    return (mean * scale).reshape(-1, shape[-1])
+
+
+def site_integrals(
+    problem: Problem, weights: Weights, points: Points, device: object
+) -> dict[str, np.ndarray]:
+    """Under the name and in the shape of each tally: the weight's integral over each site."""
+    sources = problem.detectors.sources
+    assert sources is not None
+    sites, count = sources.sites, len(points.cell)
+    size = 2 ** int(np.log2(max(_CHUNK_VALUES // (sources.lines + sources.bands + 4), 16)))
+    height, turn, across = even_points(size, 3)
+    sums = jax.device_put(
+        (np.zeros((sites.count, sources.lines)), np.zeros((sites.count, sources.bands))),
+        device,
+        may_alias=False,
+    )
+    for start in range(0, count, size):
+        rows = np.minimum(np.arange(start, start + size), count - 1)
+        volume = points.volume[rows] * (np.arange(start, start + size) < count)
+        shift = start * 0.37
+        arguments = (
+            sums,
+            problem,
+            weights,
+            Vector.of(points.position[rows]),
+            points.cell[rows],
+            points.site[rows],
+            volume,
+            Vector.of(on_sphere((height + shift) % 1, turn)),
+            across,
+        )
+        sums = compiled(_added, arguments, device, donated=(0,))(*arguments)
+    integrals = {"line_source": np.asarray(sums[0]), "continuum_source": np.asarray(sums[1])}
+    if problem.gas.thomson is not None:
+        electrons = np.asarray(problem.gas.thomson)[points.cell] * points.volume
+        electrons = np.bincount(
+            points.site // sites.classes, electrons, sites.count // sites.classes
+        )
+        bins = sources.frequencies
+        edges = C_LIGHT / np.geomspace(bins.shortest, bins.longest, bins.count + 1)
+        integrals["electron_source"] = np.outer(electrons, -np.diff(edges))
+    return integrals
+
+
+def _added(
+    sums: tuple[Array, Array],
+    problem: Problem,
+    weights: Weights,
+    position: Vector,
+    cell: Array,
+    site: Array,
+    volume: Array,
+    direction: Vector,
+    across: Array,
+) -> tuple[Array, Array]:
+    sources, gas, cell = problem.detectors.sources, problem.gas, cell[:, None]
+    assert sources is not None
+    lines, bands = sums
+    if sources.lines:
+        line = jnp.minimum(
+            sources.first_line + jnp.arange(sources.lines), len(gas.line_frequency) - 1
+        )
+        weight = once(weights.line(problem, cell, line))
+        if gas.widths is None:
+            # Three axes give the exact mean of a thick line in a flow that only expands.
+            tensor, axes = strain(problem.flow, position), SkyAxes.of(direction)
+            gradients = once([tensor.along(n)[:, None] for n in (direction, axes.north, axes.east)])
+            weight *= sum(directional_escape(weight, gradient) for gradient in gradients) / 3
+        lines = lines.at[site].add(once(weight * volume[:, None]))
+    if sources.bands:
+        assert gas.continuum is not None
+        nodes, bins = gas.continuum.frequency, sources.frequencies
+        band = sources.first_band + jnp.arange(sources.bands)
+        ends = jnp.concatenate([jnp.array([jnp.inf]), nodes, jnp.zeros(sources.bands + 1)])
+        ends = jnp.clip(ends, C_LIGHT / bins.longest, C_LIGHT / bins.shortest)
+        high, low = ends[band], ends[band + 1]
+        frequency = once(low + (high - low) * across[:, None])
+        weight = gas.continuum.at(cell, jnp.minimum(band, len(nodes)), frequency)
+        weight *= weights.continuum(cell, frequency) * (high - low)
+        bands = bands.at[site].add(once(weight * volume[:, None]))
+    return lines, bands
