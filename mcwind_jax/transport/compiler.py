@@ -18,7 +18,10 @@ def set_process_options() -> None:
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
-    """Wide vectors, and no removal of the barriers of `once` before XLA fuses."""
+    """Wide vectors. The barriers of `once` stay until XLA fuses; it cannot join a small loop that
+    holds one into a single function.
+    """
     if platform != "cpu":
         return {}
-    return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
+    passes = "cse_barrier_expander,small-while-loop-hoisting"
+    return {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": passes}

@@ -12,7 +12,7 @@ from mcwind_jax.transport.directions import aberrated, doppler_factor
 from mcwind_jax.transport.geometry import Clearance
 from mcwind_jax.transport.observers import is_ghost, line_of_sight
 from mcwind_jax.transport.packets import Packets, Status, Stokes
-from mcwind_jax.transport.patterns import Patterns
+from mcwind_jax.transport.patterns import Dipole, draw_direction
 from mcwind_jax.transport.polarisation import SkyAxes, scattered_stokes
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, select, take
@@ -26,10 +26,15 @@ def emit(
 ) -> Packets:
     photon, source, peel_off = packets.photon, problem.source, packets.peel_off
     from_star = photon.has(Status.FROM_STAR)
-    patterns = Patterns.of(problem, packets, beta)
-    drawn, accepted, trials = patterns.draw(draw)
+    ghost, ghost_axes, towards, seen = is_ghost(problem, packets), None, None, None
+    if peel_off is not None:
+        towards, ghost_axes = line_of_sight(problem, peel_off.observer)
+        seen = aberrated(towards, beta) if problem.relativistic else towards
+    dipole = Dipole.of(problem, photon, beta)
+    found = draw_direction(problem, packets, dipole, seen, draw)
+    drawn = found.direction
     ready = photon.has(Status.FROM_LINE, Status.FROM_STAR)
-    leaves = once(ready & accepted)
+    leaves = once(ready & found.accepted)
 
     normal = photon.position * (1 / source.radius)
     aberrates = problem.relativistic and source.comoving
@@ -39,16 +44,17 @@ def emit(
     direction = select(from_star, source.draw_direction(normal, speed, drawn, cosines), from_gas)
     energy = photon.energy if speed is None else photon.energy * source.boost(speed)
 
-    ghost, ghost_axes = is_ghost(problem, packets), None
-    if peel_off is not None:
-        towards, ghost_axes = line_of_sight(problem, peel_off.observer)
+    if towards is not None:
         direction = select(ghost, towards, direction)
     direction = once(direction)
     doppler = once(doppler_factor(direction, beta, problem.relativistic))
     comoving = aberrated(direction, beta) if problem.relativistic else direction
     if peel_off is not None:
-        trials = peel_off.trials + trials
-        intensity = patterns.relative_intensity(comoving, trials)
+        # The chance over its mean. For a line, the count of trials is 1/mean without bias.
+        trials = peel_off.trials + found.trials
+        intensity = found.chance * (
+            trials if dipole is None else jnp.where(dipole.applies, 1.5, trials)
+        )
         if problem.relativistic:
             intensity = intensity / doppler**2  # dΩ′/dΩ
         intensity = jnp.where(from_star, source.brightness(direction.dot(normal), speed), intensity)
@@ -69,12 +75,12 @@ def emit(
         frequency = frequency * jnp.where(photon.has(Status.FROM_ELECTRON), thermal, 1.0)
     frequency, energy = once((frequency, energy * shift))
     stokes = None
-    if patterns.dipole is not None:
+    if dipole is not None:
         axes = SkyAxes.of(direction)
         axes = axes if ghost_axes is None else select(ghost, ghost_axes, axes)
         axes = axes.carried(direction, comoving) if problem.relativistic else axes
-        scattered = scattered_stokes(patterns.dipole.stokes, patterns.dipole.axes, axes)
-        stokes = select(patterns.dipole.applies, scattered, Stokes(0 * energy, 0 * energy))
+        scattered = scattered_stokes(dipole.stokes, dipole.axes, axes)
+        stokes = select(dipole.applies, scattered, Stokes(0 * energy, 0 * energy))
     emitted = replace(
         photon,
         status=photon.status_where((leaves, Status.FLYING)),
@@ -86,11 +92,10 @@ def emit(
         stokes=stokes,
     )
     if problem.zones.order is not None:
-        gap = problem.gap(emitted, 1.0)
+        middle, reach = problem.zones.doppler_range(photon.position, direction)
+        gap = problem.gap(emitted, middle)
         gap = jnp.ones_like(frequency) if gap is None else gap
-        emitted = replace(
-            emitted, zone=problem.zones.find(photon.position, once(gap > problem.zones.reach))
-        )
+        emitted = replace(emitted, zone=problem.zones.find(photon.position, once(gap > reach)))
     real = leaves & ~ghost
     packets = replace(
         packets,
@@ -121,7 +126,8 @@ def _slot(problem: Problem, packets: Packets, comoving_frequency: Array) -> Arra
     is_new = photon.has(Status.FROM_STAR) | photon.has(Status.FROM_CONTINUUM)
     if problem.doppler_lines is not None:
         is_new |= photon.has(Status.FROM_LINE)
-    if problem.gas.electron_speed is not None:
+    # In a coarse zone the place in the list was not kept.
+    if problem.gas.electron_speed is not None or problem.zones.order is not None:
         is_new |= photon.has(Status.FROM_ELECTRON)
     return jnp.where(
         is_new, problem.resonances.slot_of_frequency(once(comoving_frequency)), photon.slot

@@ -48,9 +48,12 @@ def fly(
         free_path = once(-maths.log(remaining) / bound)
         distance, collides = once((jnp.minimum(free_path, valid_for), free_path < valid_for))
 
-    candidate = None
+    candidate, near, moves = None, flying, segment.moves
+    if problem.zones.order is not None:
+        near = once(photon.zone < problem.zones.fine)
+        near, moves = near & flying, near & moves
     if profiles is not None and here is not None:
-        candidate = profiles.race(problem.gas, photon, segment, distance, *here, flying, draw)
+        candidate = profiles.race(problem.gas, photon, segment, distance, *here, near, draw)
         distance, collides = candidate.distance, collides & ~candidate.stops
 
     crossing, stops, slot = None, jnp.zeros_like(flying), photon.slot
@@ -58,10 +61,10 @@ def fly(
         to_line = segment.distance(resonances.frequency_of((slot + 1) >> 1) / photon.frequency)
         distance, stops = once((jnp.minimum(to_line, distance), to_line < distance))
     elif resonances is not None:
-        crossing = resonances.cross(photon, segment, distance, draw.depth())
+        crossing = resonances.cross(photon, segment, moves, distance, draw.depth())
         distance, stops = crossing.distance, crossing.stops
         beyond = 2 * crossing.entry + 1 - jnp.where(stops, 0, crossing.way)
-        slot = jnp.where(segment.moves, beyond, slot)
+        slot = jnp.where(moves, beyond, slot)
 
     if candidate is not None:
         # A continuum node that comes first puts the line's candidate off.

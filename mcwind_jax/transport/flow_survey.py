@@ -52,6 +52,8 @@ class FlowSurvey:
     radius: np.ndarray
     radial: np.ndarray  # [radius, rays]
     fastest: float
+    # The greatest speed of the motion that is not outflow.
+    swirl: float
     # A typical |n·∇v·n| per layer.
     gradient: np.ndarray
 
@@ -64,13 +66,25 @@ class FlowSurvey:
         radial, speed = (velocity * rays).sum(axis=-1), np.linalg.norm(velocity, axis=-1)
         along = np.abs(np.diff(radial[::4], axis=0)).mean(axis=1) / np.diff(edges)
         across = speed[2::4].mean(axis=1) / radius[2::4]
-        fastest = speed.max()
-        if not is_homologous(flow) and not len(geometry.shell_edges):
-            spread = np.resize(edges, _POINTS_FOR_SPEED)[:, None] * _directions(
-                (_POINTS_FOR_SPEED,), 3
+        points = (radius[:, None, None] * rays).reshape(-1, 3)
+        if not is_homologous(flow):
+            radii = (
+                geometry.shell_edges
+                if len(geometry.shell_edges)
+                else np.resize(edges, _POINTS_FOR_SPEED)
             )
-            fastest = max(fastest, np.linalg.norm(velocity_at(flow, spread), axis=-1).max())
-        return FlowSurvey(geometry, radius, radial, float(fastest), (along + 2 * across) / 3)
+            more = np.clip(radii, edges[0], edges[-1])[:, None] * _directions((len(radii),), 3)
+            points = np.concatenate([points, more])
+            velocity = np.concatenate([velocity.reshape(-1, 3), velocity_at(flow, more)])
+        velocity, outward = (
+            velocity.reshape(-1, 3),
+            points / np.linalg.norm(points, axis=1)[:, None],
+        )
+        outflow = np.maximum((velocity * outward).sum(axis=1), 0.0)[:, None] * outward
+        fastest, swirl = (
+            float(np.linalg.norm(v, axis=1).max()) for v in (velocity, velocity - outflow)
+        )
+        return FlowSurvey(geometry, radius, radial, fastest, swirl, (along + 2 * across) / 3)
 
     @property
     def is_table(self) -> bool:

@@ -12,7 +12,7 @@ from mcwind_jax.transport.emissivities import record_emission
 from mcwind_jax.transport.flight import fly
 from mcwind_jax.transport.interactions import interact
 from mcwind_jax.transport.launch import launch, place_on_star
-from mcwind_jax.transport.observers import receive_ghosts, start_peel_off
+from mcwind_jax.transport.observers import receive_ghosts, skip_unseen, start_peel_off
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once
@@ -60,12 +60,12 @@ def _events(problem: Problem, packets: Packets, tallies: Tallies) -> tuple[Packe
     # Only lanes with an event use up numbers, so a packet's fate is the same in any batch.
     has_event = once(packets.photon.has(Status.AT_LINE, Status.FROM_STAR))
     draw = Draws(packets.stream)
-    packets = place_on_star(problem, packets, draw)
+    packets = place_on_star(problem, skip_unseen(problem, packets), draw)
     beta = once(problem.flow.velocity(packets.photon.position) * (1 / C_LIGHT))
     room = None
     if problem.doppler_lines is not None:
         room = once(problem.finder.clearance(packets.photon.position))
-    packets = interact(problem, start_peel_off(packets), beta, room, draw)
+    packets = skip_unseen(problem, interact(problem, start_peel_off(packets), beta, room, draw))
     emitting, packets = packets.photon, emit(problem, packets, beta, room, draw)
     if problem.detectors.sources is not None:
         tallies = record_emission(problem, emitting, packets.line, packets.photon, room, tallies)

@@ -5,6 +5,7 @@ A loose bound costs stops at which nothing happens; a tight one needs more edges
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,8 @@ _MOST_LINE_BOUNDS = 15_000_000
 _LAYERS_WITHOUT_SHELLS = 64
 # Idle stops on a radial path that cost as much as an edge; a mean path is twice as long.
 _IDLE_STOPS_PER_EDGE = 0.5
+# Joining greedily is not best, so these multiples of that are each tried as the most for a zone.
+_IDLE_TRIALS = (2.0, 1.0, 0.5, 0.25, 0.1)
 # Past this many idle stops across one zone, in any band, it is cheaper to walk its cells.
 _IDLE_STOPS_TO_WALK = 20.0
 _MOST_QUICK_STEPS = 8
@@ -112,19 +115,28 @@ def merge_layers(
     gradient = np.maximum(gradient, 1e-300)
     sweep = gradient * width / C_LIGHT
     saturation = -np.expm1(-np.minimum(layers.lines, 50 * gradient[:, None]) / gradient[:, None])
-    starts, line_bound, walks = [0], saturation[0], layers.needs_cell_walk
-    met = saturation @ line_share * sweep
-    for layer in range(1, len(width)):
-        joined = slice(starts[-1], layer + 1)
-        line_bound = np.maximum(line_bound, saturation[layer])
-        most = layers.most[joined]
-        spread = (most.max(axis=0) - layers.least[joined].min(axis=0)).max()
-        starts_walk = not walks and spread * width[joined].sum() > _IDLE_STOPS_TO_WALK
-        idle = width[joined] @ (most.max(axis=0) - most) @ band_share
-        idle += line_bound @ line_share * sweep[joined].sum() - met[joined].sum()
-        if idle > _IDLE_STOPS_PER_EDGE or starts_walk or not allows(starts[-1], layer + 1):
-            starts.append(layer)
-            line_bound = saturation[layer]
+    met, walks, allows = saturation @ line_share * sweep, layers.needs_cell_walk, cache(allows)
+
+    def joined_up_to(most_idle: float) -> tuple[float, list[int]]:
+        """The cost in idle stops, and the first layer of each zone."""
+        starts, line_bound, costs = [0], saturation[0], [0.0]
+        for layer in range(1, len(width)):
+            joined = slice(starts[-1], layer + 1)
+            line_bound = np.maximum(line_bound, saturation[layer])
+            most = layers.most[joined]
+            spread = (most.max(axis=0) - layers.least[joined].min(axis=0)).max()
+            starts_walk = not walks and spread * width[joined].sum() > _IDLE_STOPS_TO_WALK
+            idle = width[joined] @ (most.max(axis=0) - most) @ band_share
+            idle += line_bound @ line_share * sweep[joined].sum() - met[joined].sum()
+            if idle > most_idle or starts_walk or not allows(starts[-1], layer + 1):
+                starts.append(layer)
+                costs.append(0.0)
+                line_bound = saturation[layer]
+            else:
+                costs[-1] = idle
+        return sum(costs) + _IDLE_STOPS_PER_EDGE * len(starts), starts
+
+    starts = min(joined_up_to(_IDLE_STOPS_PER_EDGE * share) for share in _IDLE_TRIALS)[1]
     return Layers(
         np.append(edges[starts], edges[-1]),
         np.maximum.reduceat(layers.lines, starts),

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.polarisation import SkyAxes
 from mcwind_jax.transport.problem import Problem
@@ -19,6 +20,8 @@ from mcwind_jax.transport.vector import Vector
 
 # A packet remembers its sum in one bin for each remainder of the bin's number by this.
 MEMORY_BINS = 32
+# Of the electrons' thermal speed: seven deviations of the shift in backward scattering.
+_THERMAL_REACH = 14.0
 
 
 def is_ghost(problem: Problem, packets: Packets) -> Array:
@@ -52,6 +55,27 @@ def start_peel_off(packets: Packets) -> Packets:
         return packets
     stopped = packets.photon.has(Status.AT_LINE, Status.AT_ELECTRON)
     observer = jnp.where(stopped, 0, packets.peel_off.observer)
+    return replace(packets, peel_off=replace(packets.peel_off, observer=observer))
+
+
+def skip_unseen(problem: Problem, packets: Packets) -> Packets:
+    """Light that is about to leave sends no ghosts if no Doppler shift can take it into a bin."""
+    if packets.peel_off is None:
+        return packets
+    photon, detectors = packets.photon, problem.detectors
+    bands = [detectors.bins] + ([] if detectors.camera is None else [detectors.camera.bins])
+    reach = 2 * problem.zones.speed + (
+        0.0 if problem.source.spin is None else 2 * abs(problem.source.spin)
+    )
+    if problem.gas.electron_speed is not None:
+        reach += _THERMAL_REACH * take(problem.gas.electron_speed, photon.cell)
+    wavelength, unseen = C_LIGHT / photon.frequency, photon.has(Status.FROM_LINE, Status.FROM_STAR)
+    for band in bands:
+        unseen &= (wavelength * (1 + reach) < band.shortest) | (
+            wavelength * (1 - reach) > band.longest
+        )
+    unseen &= problem.zones.speed < 1
+    observer = once(jnp.where(unseen, problem.observers, packets.peel_off.observer))
     return replace(packets, peel_off=replace(packets.peel_off, observer=observer))
 
 

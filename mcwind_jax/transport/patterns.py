@@ -4,17 +4,20 @@ The paper emits evenly, which is right for a line only in homologous flow, or if
 width, so that its trapped light is followed.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.transport.directions import aberrated, isotropic
-from mcwind_jax.transport.flow import Strain, strain
-from mcwind_jax.transport.packets import Packets, Status, Stokes
+from mcwind_jax.transport.flow import strain
+from mcwind_jax.transport.packets import Packets, Photon, Status, Stokes
 from mcwind_jax.transport.polarisation import SkyAxes, dipole_pattern
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, pytree, select
 from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.stragglers import for_few
 from mcwind_jax.transport.vector import Vector
 
 # A packet that fails them all tries again in the next round, and holds no other lane up.
@@ -28,82 +31,75 @@ def directional_escape(opacity: Array, gradient: Array | float) -> Array:
 
 
 @pytree
-class LinePattern:
-    applies: Array
-    strain: Strain
-    opacity: Array
-    easiest_escape: Array
+class Dipole:
+    """The polarisation of the light that falls on an electron, in the comoving frame."""
 
-    def chance(self, direction: Vector) -> Array:
-        return directional_escape(self.opacity, self.strain.along(direction)) / self.easiest_escape
-
-
-@pytree
-class DipolePattern:
     applies: Array
     stokes: Stokes
     axes: SkyAxes
+
+    @staticmethod
+    def of(problem: Problem, photon: Photon, beta: Vector) -> "Dipole | None":
+        if photon.stokes is None:
+            return None
+        axes = SkyAxes.of(photon.direction)
+        if problem.relativistic:
+            axes = axes.carried(photon.direction, aberrated(photon.direction, beta))
+        return once(Dipole(photon.has(Status.FROM_ELECTRON), photon.stokes, axes))
 
     def chance(self, direction: Vector) -> Array:
         return dipole_pattern(self.stokes, self.axes, direction)
 
 
 @pytree
-class Patterns:
-    """In the comoving frame. Where neither applies, emission is isotropic."""
+class Drawn:
+    """A comoving direction by rejection. Where no pattern applies, the first trial holds."""
 
-    line: LinePattern | None
-    dipole: DipolePattern | None
+    direction: Vector
+    accepted: Array
+    trials: Array
+    # That a trial towards the lane's observer would have been accepted.
+    chance: Array | None
 
-    @staticmethod
-    def of(problem: Problem, packets: Packets, beta: Vector) -> "Patterns":
-        photon, line, dipole = packets.photon, None, None
-        if problem.has_sobolev_lines and not problem.homologous:
-            assert problem.gas.lines is not None
-            tensor = once(strain(problem.flow, photon.position))
-            opacity = once(problem.gas.lines.at(photon.cell, jnp.maximum(packets.line, 0)))
-            easiest = directional_escape(opacity, tensor.ceiling())
-            line = LinePattern(photon.has(Status.FROM_LINE), tensor, opacity, easiest)
-        if photon.stokes is not None:
-            axes = SkyAxes.of(photon.direction)
-            if problem.relativistic:
-                axes = axes.carried(photon.direction, aberrated(photon.direction, beta))
-            dipole = DipolePattern(photon.has(Status.FROM_ELECTRON), photon.stokes, axes)
-        return once(Patterns(line, dipole))
 
-    def chance(self, direction: Vector) -> Array:
-        """The chance that a trial direction is accepted."""
-        chance = jnp.ones_like(direction.x)
-        for pattern in (self.line, self.dipole):
-            if pattern is not None:
-                chance = jnp.where(pattern.applies, pattern.chance(direction), chance)
-        return chance
+def draw_direction(
+    problem: Problem, packets: Packets, dipole: Dipole | None, towards: Vector | None, draw: Draws
+) -> Drawn:
+    photon, direction = packets.photon, isotropic(draw)
+    one = jnp.ones(direction.x.shape, jnp.int32)
+    drawn = Drawn(direction, one > 0, one, None if towards is None else 1.0 * one)
+    if dipole is not None:
+        drawn = select(dipole.applies, _by_rejection(dipole.chance, towards, draw.split()), drawn)
+    if not problem.has_sobolev_lines or problem.homologous:
+        return drawn
 
-    def relative_intensity(self, direction: Vector, trials: Array) -> Array:
-        """The chance over its mean. For a line, the count of trials is 1/mean without bias."""
-        scale = trials if self.dipole is None else jnp.where(self.dipole.applies, 1.5, trials)
-        return self.chance(direction) * scale
+    def from_line(lanes: tuple) -> Drawn:
+        position, cell, line, towards, stream = lanes
+        assert problem.gas.lines is not None
+        tensor = once(strain(problem.flow, position))
+        opacity = once(problem.gas.lines.at(cell, jnp.maximum(line, 0)))
+        easiest = once(directional_escape(opacity, tensor.ceiling()))
+        return _by_rejection(
+            lambda n: directional_escape(opacity, tensor.along(n)) / easiest, towards, stream
+        )
 
-    def draw(self, draw: Draws) -> tuple[Vector, Array, Array]:
-        """A direction by rejection, whether it was accepted, and the trials that it took."""
-        direction = isotropic(draw)
-        trials = jnp.ones(direction.x.shape, jnp.int32)
-        if self.line is None and self.dipole is None:
-            return direction, trials > 0, trials
+    lanes = (photon.position, photon.cell, packets.line, towards, draw.split())
+    return for_few(once(photon.has(Status.FROM_LINE)), from_line, lanes, drawn)
 
-        def retry(_: int, last: tuple) -> tuple:
-            direction, accepted, trials, stream = last
-            draw = Draws(stream)
-            candidate = isotropic(draw)
-            # Written so that a chance of NaN accepts, and no packet can stick.
-            passes = once(~(draw() >= self.chance(candidate)))
-            direction = select(accepted, direction, candidate)
-            return (
-                direction,
-                accepted | passes,
-                jnp.where(accepted, trials, trials + 1),
-                draw.stream,
-            )
 
-        start = (direction, trials < 0, 0 * trials, draw.split())
-        return jax.lax.fori_loop(0, _TRIALS_PER_ROUND, retry, start)[:3]
+def _by_rejection(
+    chance: Callable[[Vector], Array], towards: Vector | None, stream: Array
+) -> Drawn:
+    def retry(_: int, last: tuple) -> tuple:
+        direction, accepted, trials, stream = last
+        draw = Draws(stream)
+        candidate = isotropic(draw)
+        # Written so that a chance of NaN accepts, and no packet can stick.
+        passes = once(~(draw() >= chance(candidate)))
+        direction = select(accepted, direction, candidate)
+        return direction, accepted | passes, jnp.where(accepted, trials, trials + 1), draw.stream
+
+    none, zero = jnp.zeros(stream.shape, jnp.int32), jnp.zeros(stream.shape)
+    start = (Vector(zero, zero, zero + 1), none > 0, none, stream)
+    direction, accepted, trials, _ = jax.lax.fori_loop(0, _TRIALS_PER_ROUND, retry, start)
+    return Drawn(direction, accepted, trials, None if towards is None else chance(towards))

@@ -19,6 +19,8 @@ from mcwind_jax.transport.search import count_while
 from mcwind_jax.transport.segment import Segment
 
 _FAR_BLUE = 1e100
+# Light may pass a line unseen if its depth is below this even at the steepest gradient.
+_FAINTEST = 1e-9
 
 
 @pytree
@@ -52,6 +54,9 @@ class Resonances:
     line: np.ndarray | None
     entry: np.ndarray | None
     band: np.ndarray | None
+    # [entries + 1] the frequencies, on each side of a gap, of the nearest entries that can stop light.
+    bluer: np.ndarray
+    redder: np.ndarray
     window: int = static()
 
     @property
@@ -78,13 +83,14 @@ class Resonances:
         return take(self.band, (slot + jnp.asarray(falls, jnp.int32)) >> 1)
 
     def gap(self, photon: Photon, doppler: Array | float) -> Array:
-        """How far a Doppler factor is from that of the nearest entry."""
-        blue = self.frequency_of((photon.slot - 1) >> 1)
-        red = self.frequency_of(photon.slot >> 1)
+        """How far a Doppler factor is from that of the nearest entry that can stop light."""
+        blue, red = take(self.bluer, (photon.slot + 1) >> 1), take(self.redder, photon.slot >> 1)
         comoving = photon.frequency * doppler
         return jnp.minimum(blue - comoving, comoving - red) / photon.frequency
 
-    def cross(self, photon: Photon, segment: Segment, reach: Array, depth: Array) -> Crossing:
+    def cross(
+        self, photon: Photon, segment: Segment, moves: Array | bool, reach: Array, depth: Array
+    ) -> Crossing:
         """Walk the list up to the distance `reach`, or until the bound on τ exceeds `depth`."""
         redward = 1 if segment.falls is True else once(jnp.asarray(segment.falls, jnp.int32))
         way = 2 * redward - 1
@@ -93,7 +99,7 @@ class Resonances:
         row = photon.zone * self.summed.shape[1] + self.window
         summed = self.summed.reshape(-1)
         gradient = jnp.clip(segment.least_gradient(), 1e-30 * self.steepest, self.steepest)
-        last = jnp.where(segment.moves, way * photon.frequency * segment.doppler(reach), jnp.inf)
+        last = jnp.where(moves, way * photon.frequency * segment.doppler(reach), jnp.inf)
         origin = once(row + start)
         before, allowed, last = once((take(summed, origin), depth * gradient, last))
 
@@ -143,4 +149,11 @@ def list_resonances(
         entry = np.flatnonzero(is_line).astype(np.int32)
         band = np.concatenate([[0], np.cumsum(~is_line)]).astype(np.int32)
     padded = np.pad(frequency[order], window, constant_values=(_FAR_BLUE, 0.0))
-    return Resonances(padded, summed, steepest, line, entry, band, window)
+    stops = np.append(line_ceilings.max(axis=0) > _FAINTEST * steepest, np.ones(len(nodes), bool))[
+        order
+    ]
+    bluer = np.minimum.accumulate(
+        np.append(_FAR_BLUE, np.where(stops, frequency[order], _FAR_BLUE))
+    )
+    redder = np.maximum.accumulate(np.append(stops * frequency[order], 0.0)[::-1])[::-1]
+    return Resonances(padded, summed, steepest, line, entry, band, bluer, redder.copy(), window)

@@ -1,4 +1,4 @@
-"""A loop in which each lane has its own number of turns, and a few have many."""
+"""Work that only a few lanes have: it is done on those alone."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from mcwind_jax.transport.pytree import once, take
+from mcwind_jax.transport.maths import running_count
+from mcwind_jax.transport.pytree import once, select, take
 from mcwind_jax.transport.search import count_while
 
 Fixed = TypeVar("Fixed")
@@ -15,6 +16,7 @@ State = TypeVar("State")
 
 # Once at most one lane in so many is busy, those go on alone.
 _LANES_PER_STRAGGLER = 4
+_PARTS = 16
 
 
 def while_busy(
@@ -41,6 +43,35 @@ def while_busy(
         return jax.tree.map(lambda a, b: jnp.where(left, a, b) if jnp.ndim(a) else a, back, state)
 
     return jax.lax.cond(busy(state).any(), finish, lambda state: state, state)
+
+
+def for_few(mask: Array, work: Callable[[Fixed], State], fixed: Fixed, otherwise: State) -> State:
+    """`work` for the lanes of the mask alone, a sixteenth of all lanes at a time."""
+    lanes = len(mask)
+    room = -(-lanes // _PARTS)
+    count = once(running_count(mask))
+    place = once(jnp.where(mask, count - 1, room * _PARTS + jnp.arange(lanes, dtype=jnp.int32)))
+    order = jnp.zeros(room * _PARTS + lanes, jnp.int32)
+    order = order.at[place].set(
+        jnp.arange(lanes, dtype=jnp.int32),
+        mode="promise_in_bounds",
+        unique_indices=True,
+        wrap_negative_indices=False,
+    )
+
+    def one_part(part: Array, done: State) -> State:
+        found = work(_at(once(jax.lax.dynamic_slice(order, (part * room,), (room,))), fixed))
+        return jax.tree.map(
+            lambda whole, few: jax.lax.dynamic_update_slice(whole, few, (part * room,)),
+            done,
+            once(found),
+        )
+
+    done = jax.tree.map(lambda values: jnp.zeros(room * _PARTS, values.dtype), otherwise)
+    done = jax.lax.fori_loop(0, -(-count.max() // room), one_part, done)
+    return once(
+        select(mask, jax.tree.map(lambda a: take(a, jnp.maximum(count - 1, 0)), done), otherwise)
+    )
 
 
 def _at(lanes: Array, values: State) -> State:

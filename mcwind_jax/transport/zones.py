@@ -52,11 +52,18 @@ class Zones:
     gradient: np.ndarray
     # Rising through both sets: r²/r_outer², plus 2 for the coarse one. None if there is none.
     order: np.ndarray | None
-    # Light is far from every line if none lies within this share of its frequency.
-    reach: float
+    # Bounds on v/c: of the speed, and of its part that is not outflow.
+    speed: float
+    swirl: float
     # Steps that do not meet lines, after each that does; for scattering in flight.
     quick_steps: int
     walks_cells: bool = static()
+
+    def doppler_range(self, position: Vector, direction: Vector) -> tuple[Array, Array]:
+        """The middle and half width of the Doppler factors that a straight flight can meet."""
+        inward = jnp.maximum(-position.dot(direction), 0.0) / position.norm()
+        towards = jnp.minimum(inward * self.speed + self.swirl, self.speed)
+        return once((1 + (towards - self.speed) / 2, (towards + self.speed) / 2))
 
     def is_outside(self, zone: Array) -> Array:
         return (zone < 0) | (zone == self.fine) | (zone == self.end)
@@ -126,7 +133,8 @@ def make_zones(
     def stacked(tables: list[np.ndarray]) -> np.ndarray:
         return _padded(np.concatenate([_padded(table, len(table) + 1) for table in tables]), rows)
 
-    beta = survey.fastest / C_LIGHT
+    # The survey may have missed the extremes of a table.
+    beta, margin = survey.fastest / C_LIGHT, 0.5 if survey.is_table else 0.03
     zones = Zones(
         fine=np.int32(len(step)),
         end=np.int32(sum(len(layers.edges) for layers in sets) - 1),
@@ -135,8 +143,8 @@ def make_zones(
         step=stacked(steps),
         gradient=stacked(gradients),
         order=order,
-        # A parabola may overshoot the true Doppler factor by a quarter.
-        reach=1.5 * beta if beta < _FASTEST_COARSE else np.inf,
+        speed=(1 + margin) * beta if beta < _FASTEST_COARSE else 1.0,
+        swirl=survey.swirl / C_LIGHT + margin * beta if beta < _FASTEST_COARSE else 1.0,
         quick_steps=quick_steps(thin, survey.gradient, gas, source),
         walks_cells=any(layers.needs_cell_walk for layers in sets),
     )

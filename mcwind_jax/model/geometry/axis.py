@@ -55,7 +55,7 @@ class Axis:
             return np.searchsorted(self.nodes[1:-1], value, side="right").astype(np.int32)
         bits = jax.lax.bitcast_convert_type(1.0 + jnp.maximum(scaled, 0.0), jnp.int64)
         bucket = jnp.clip((bits - _ONE_AS_BITS) >> self.shift, 0, len(self.guide) - 1)
-        index = pick(self.guide, bucket.astype(np.int32)).astype(np.int32)
+        index = pick(self.guide, once(bucket.astype(np.int32))).astype(np.int32)
         for step in reversed(range(self.steps)):
             probe = jnp.minimum(index + 2**step, last)
             index = once(jnp.where(pick(self.nodes, probe) <= value, probe, index))
