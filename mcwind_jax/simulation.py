@@ -85,8 +85,7 @@ class Simulation(Counts, Resources):
         if self.packets == 0:
             raise InputError("packets: 0 makes no spectrum. Give more, or call look().")
         with open_job(self, self._output(output_dir).dir) as job:
-            run = job.begin(self._build)
-            return _solve(_with_starting_plasma(run, job), job)
+            return _solve(job.begin(self._build), job, is_new=True)
 
     def look(self, output_dir: Path | str | None = None) -> dict[str, Any]:
         """Check and plot the model, and say what a run would need and cost. Returns the summary."""
@@ -216,15 +215,12 @@ class Simulation(Counts, Resources):
         )
 
 
-def _with_starting_plasma(run: Snapshot, job: Job) -> Snapshot:
-    iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
-    with job.clock.timing("plasma"):
-        return stages.next_pass(run, iteration.begin(run.state, run.photosphere, share=job.share))
-
-
-def _solve(run: Snapshot, job: Job) -> Result:
+def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
     """From any point of a run, new or stored, to its end or to the job's."""
     iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
+    if is_new:
+        with job.clock.timing("plasma"):
+            run = _next(run, iteration.begin(run.state, run.photosphere, job.share), iteration, job)
     while run.iterating and not job.stopped_by:
         run = _transported(run, iteration, job)
         if not job.stopped_by:
@@ -238,11 +234,11 @@ def _transported(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
     if run.backlog.count == 0:
         return run
     with job.clock.timing("setup"):
-        problem = _problem(run, iteration, job.threads)
+        problem = _problem(run, iteration, job)
     return (run_pass if problem.detectors.sources is None else trace_rays)(run, problem, job)
 
 
-def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
+def _problem(run: Snapshot, iteration: Iteration, job: Job) -> Problem:
     """What the kernel needs for the present pass: an iteration, or the last one."""
     star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
@@ -252,11 +248,13 @@ def _problem(run: Snapshot, iteration: Iteration, threads: int) -> Problem:
         focus = focus_range(geometry, detectors.bins, blur)
     # The estimators, and the rates that they feed, are those of Sobolev's lines.
     transport = replace(run.transport, line_profile="sobolev") if run.iterating else run.transport
-    gas = build_gas(run.state, run.model, run.atoms, transport, focus, threads)
+    state, atoms = iteration.gas(run.progress) if run.iterating else (run.state, run.atoms)
+    gas = build_gas(state, run.model, atoms, transport, focus, job.threads, job.ranks)
     if run.iterating:
         estimators = iteration.estimators(run.progress)
         detectors = Detectors(iteration.bins(detectors.bins), estimators=estimators)
         importance, number = iteration.importance(run.progress), run.progress.done + 1
+        stratum = run.plan.iteration_packets
     else:
         importance = focus and favour_feeding(
             gas, run.model, run.grid.volumes, *focus, spectrum.by_rays
@@ -285,7 +283,12 @@ def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
     packets = run.plan.iteration_packets
     with job.clock.timing("plasma"):
         progress = iteration.update(run.progress, tallies, luminosity / packets, packets, job.share)
-    return stages.next_pass(run, progress)
+        return _next(run, progress, iteration, job)
+
+
+def _next(run: Snapshot, progress: Progress, iteration: Iteration, job: Job) -> Snapshot:
+    run = stages.next_pass(run, progress)
+    return run if run.iterating else stages.next_pass(run, iteration.finish(progress, job.share))
 
 
 def _plasma_report(run: Snapshot, iteration: Iteration) -> dict[str, Any]:

@@ -43,17 +43,18 @@ def _with_whole_backlog(run: Snapshot) -> Snapshot:
 
 
 def rounded(tallies: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """To one part in a million, far below the noise; the counts in `endings` are left whole.
+    """In place, to one part in a million; the counts in `endings` are left whole.
 
     The last bits of a sum depend on its order, and so on ranks, threads and restarts. Iterations
     would amplify them; rounded, they almost always give the same plasma bit for bit.
     """
 
-    def shortened(sums: np.ndarray) -> np.ndarray:
-        mantissa, exponent = np.frexp(sums)
-        return np.ldexp(np.rint(mantissa * 2**_KEPT_BITS), exponent - _KEPT_BITS)
-
-    return {name: sums if name == "endings" else shortened(sums) for name, sums in tallies.items()}
+    dropped = 52 - (_KEPT_BITS - 1)
+    for name in tallies.keys() - {"endings"}:
+        bits = tallies[name].view(np.int64)
+        bits += 1 << (dropped - 1)
+        bits &= -(1 << dropped)
+    return tallies
 
 
 def amended(

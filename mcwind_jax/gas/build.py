@@ -18,6 +18,7 @@ from mcwind_jax.plasma.ionisation import filling_factor
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.rates.atomic_tables import atomic_tables
 from mcwind_jax.rates.bound_free import Continua
+from mcwind_jax.runtime.ranks import Ranks
 from mcwind_jax.transport.gas import Gas, Reemitter, line_origin
 from mcwind_jax.transport.host_tables import with_vacuum
 from mcwind_jax.transport.settings import Transport
@@ -30,6 +31,7 @@ def build_gas(
     transport: Transport,
     focus: tuple[float, float] | None = None,
     threads: int = 1,
+    ranks: Ranks | None = None,
 ) -> Gas:
     """`focus` is the range of comoving frequency in which emission is favoured."""
     filling, tables = filling_factor(model), atomic_tables(atoms)
@@ -56,7 +58,7 @@ def build_gas(
     if has_atom:
         channels = build_channels(state, model, atoms, transport, conditions, continua, widths)
         reemitter = build_macro_atom(
-            channels, state, model, atoms, transport.line_mode, focus, threads
+            channels, state, model, atoms, transport.line_mode, focus, threads, ranks or Ranks()
         )
     elif lines is not None:
         reemitter = ResonanceScattering(line_origin(atoms.line_ion).astype(np.int32))

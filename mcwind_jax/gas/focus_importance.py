@@ -104,7 +104,7 @@ def _mean_square(chance: np.ndarray) -> np.ndarray:
 def _over_profiles(
     middle: np.ndarray, lines: np.ndarray, heights: np.ndarray, red: float, blue: float
 ) -> np.ndarray:
-    """The sum of each line's height from `red` to `blue` in ln ν, or of its area where too coarse."""
+    """Each line's height from `red` to `blue` in ln ν, summed. Coarse intervals keep its area."""
     place = np.log(middle)
     first = np.maximum(np.searchsorted(place, np.log(lines) + red) - 1, 0)
     stop = np.searchsorted(place, np.log(lines) + blue) + 1

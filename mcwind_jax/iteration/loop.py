@@ -44,15 +44,18 @@ class Iteration:
     def __init__(
         self, plasma: Plasma, model: Model, atoms: AtomicData, grid: Grid, transport: Transport
     ) -> None:
-        self._plasma = plasma
+        self._plasma, self._atoms = plasma, atoms
         self._mass = model.density * grid.volumes
         self._scheme: Scheme | None = None
         if isinstance(plasma, FieldPlasma):
             self._scheme = DiluteScheme(plasma, model, atoms, grid.volumes)
         elif isinstance(plasma, NLTE):
+            from mcwind_jax.iteration.abridged_scheme import AbridgedScheme
             from mcwind_jax.iteration.nlte_scheme import NLTEScheme
 
-            self._scheme = NLTEScheme(plasma, model, atoms, grid.volumes, transport)
+            self._scheme = AbridgedScheme(
+                atoms, lambda atoms: NLTEScheme(plasma, model, atoms, grid.volumes, transport)
+            )
 
     def defaults(self) -> tuple[int, int]:
         """The most iterations, and the packets in each."""
@@ -61,9 +64,17 @@ class Iteration:
     def begin(
         self, state: PlasmaState, photosphere: Photosphere, share: Share = in_turn
     ) -> Progress:
-        """Its state is the one to use from here on, even with no iteration to follow."""
+        """Its state is the one to use from here on; with no iteration to follow, after `finish`."""
         progress = Progress(state, photosphere)
         return self._scheme.begin(progress, share) if self._scheme else progress
+
+    def finish(self, progress: Progress, share: Share = in_turn) -> Progress:
+        """Once no further iteration is to be made."""
+        return self._scheme.finish(progress, share) if self._scheme else progress
+
+    def gas(self, progress: Progress) -> tuple[PlasmaState, AtomicData]:
+        """What the packets of the next iteration meet."""
+        return self._iterating(progress).gas(progress) or (progress.state, self._atoms)
 
     def bins(self, usual: Bins) -> Bins:
         """The spectrum's bins during an iteration."""

@@ -13,25 +13,37 @@ from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 _RATE_TOLERANCE, _DEPTH_TOLERANCE = 0.02, 0.25
 
 
-def field_movement(
-    gas: SolvedGas, new: Incident, old: Incident, own: OwnLight, bins: FieldBins, fed: np.ndarray
-) -> float:
-    """How far the rates that matter most have moved, in units of their noise.
+def _leading(gas: SolvedGas) -> tuple[np.ndarray, np.ndarray]:
+    return np.concatenate([gas.edges_of(0), gas.edges_of(1)]), gas.resonance_lines(1)
+
+
+def leading_rates(
+    gas: SolvedGas, new: Incident, old: Incident, own: OwnLight, bins: FieldBins
+) -> np.ndarray:
+    """[3, cells, rates]: the rates that matter most, now and before, and the variance between.
 
     They are the photoionisation of each ion's first two levels, and the pumping of its
     strongest resonance line.
     """
-    edges = np.concatenate([gas.edges_of(0), gas.edges_of(1)])
-    lines = gas.resonance_lines(1)
+    edges, lines = _leading(gas)
     weights = np.concatenate(
         [bins.rate[:, edges], bins.near.weights(lines, len(bins.centre))], axis=1
     )
     dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
     local = (own.photons * H_PLANCK * bins.centre) @ weights
     now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
-    variance = ((new.variance + old.variance) * dimming**2) @ weights**2
-    columns = zip(now[fed].T, before[fed].T, variance[fed].T, strict=True)
-    moves = np.array([field_tally.deviation(*column, _RATE_TOLERANCE) for column in columns])
+    return np.array([now, before, ((new.variance + old.variance) * dimming**2) @ weights**2])
+
+
+def field_movement(gas: SolvedGas, rates: np.ndarray) -> float:
+    """How far the `leading_rates` have moved, in units of their noise."""
+    (edges, lines), columns = _leading(gas), rates.transpose(2, 0, 1)
+    moves = np.array(
+        [
+            field_tally.deviation(now, before, noise, _RATE_TOLERANCE)
+            for now, before, noise in columns
+        ]
+    )
     # One heavy packet moves a rate in all cells at once, so among the metals' many rates the
     # largest move would always pass its noise. Those of each metal count together.
     network, atoms = gas.network, gas.atoms

@@ -4,9 +4,11 @@ Once the field has settled, its measurements are averaged.
 """
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
@@ -14,7 +16,8 @@ from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.iteration import field_tally
 from mcwind_jax.iteration.ionising_lines import ionising_lines
 from mcwind_jax.iteration.measurement import light_at_resonances, measured_field
-from mcwind_jax.iteration.movement import field_movement, thickening
+from mcwind_jax.iteration.movement import field_movement, leading_rates, thickening
+from mcwind_jax.iteration.pooling import pooled, radial_groups
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
 from mcwind_jax.limits import TALLY_VALUES, check_limit
@@ -33,6 +36,7 @@ from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.transport.detectors import Estimators
+from mcwind_jax.transport.host_tables import chunks, ratio
 from mcwind_jax.transport.settings import Transport
 from mcwind_jax.transport.starlight import Importance
 
@@ -47,6 +51,10 @@ _STARVED_BELOW, _FED_ABOVE = 100, 300
 _SWEEP_TOLERANCE = 0.02
 # Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
+# Enough to add the levels of a rare ion to a solution.
+_TAKE_OVER_SWEEPS = 3
+# A bound on the depth of a continuum, below which it casts no deep shadow.
+_THIN = 1.0
 # The direct line estimator is left off by default past this many cells times lines.
 _MOST_DIRECT_VALUES = 8_000_000
 
@@ -62,7 +70,7 @@ class NLTEScheme:
     ) -> None:
         self._plasma, self._volumes = plasma, volumes
         self.stops_when_converged = plasma.stop_when_converged
-        self._gas = gas = SolvedGas.of(model, atoms, volumes, plasma.solved_elements(atoms))
+        self.gas = gas = SolvedGas.of(model, atoms, volumes, plasma.solved_elements(atoms))
         transport = transport.resolved(continua=True)
         self._switches = Switches(
             own_light=float(bool(transport.bound_free)),
@@ -81,17 +89,19 @@ class NLTEScheme:
             check_limit("Line tallies", values, TALLY_VALUES, "Set plasma.line_estimator=auto.")
         work = len(gas.rows) * gas.network.systems.values
         self._sweeps = int(np.clip(_SWEEP_WORK / work, _FEWEST_SWEEPS, _MOST_SWEEPS))
-        self._bins_by_star: dict[float, FieldBins] = {}
+        self._bins: FieldBins | None = None
+        radii = np.maximum(model.radii(), model.r_min)[gas.rows]
+        self._groups = radial_groups(radii) if model.mesh.dimension > 1 else []
 
     def defaults(self) -> tuple[int, int]:
-        fewest = _PACKETS_PER_ION * min(len(self._gas.edges_of(0)), 3)
-        return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self._gas.rows))
+        fewest = _PACKETS_PER_ION * min(len(self.gas.edges_of(0)), 3)
+        return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self.gas.rows))
 
     def noise_limit(self, progress: Progress) -> float:
         return field_tally.STILL_WITHIN_NOISE if progress.settled else field_tally.WITHIN_NOISE
 
-    def begin(self, progress: Progress, share: Share) -> Progress:
-        gas, state, star = self._gas, progress.state, progress.photosphere
+    def announce(self, progress: Progress) -> None:
+        gas, star = self.gas, progress.photosphere
         logger.info(
             f"NLTE: {len(gas.network.levels)} levels of {', '.join(gas.elements)} in "
             f"{len(gas.rows)} cells, with {self._bin_count} frequency bins."
@@ -108,13 +118,16 @@ class NLTEScheme:
             logger.info(
                 "plasma=nlte balances charge, and does not use the model's electron_density."
             )
-        bins = self._bins(star)
+
+    def begin(self, progress: Progress, share: Share) -> Progress:
+        gas, state, star, bins = self.gas, progress.state, progress.photosphere, self.bins(progress)
         incident = thin_field(gas, bins, star)
         if self._plasma.start_from is None:
             task = self._task(state, star, incident, gas.ionised(state))
             state = gas.merged(state, thin_solution(self._solver(bins), task, share), bins)
             # From here on the incident light is dimmed as a beam is.
-            depth = self._own_light(state, bins).depth
+            own_light, parts = self._own_light(state, bins), chunks(*incident.flux.shape)
+            depth = np.concatenate([own_light(rows).depth for rows in parts])
             factor = (1 + BEAM_SHARE_OF_CHORD * depth) / (1 + depth)
             moments = (incident.flux, incident.tilt, incident.gradient, incident.variance)
             incident = Incident(*(moment * factor for moment in moments))
@@ -122,10 +135,10 @@ class NLTEScheme:
 
     def estimators(self, progress: Progress) -> Estimators:
         star = progress.photosphere
-        return Estimators(self._bins(star).edges, lines=bool(self._direct_use(star).any()))
+        return Estimators(self.bins(progress).edges, lines=bool(self._direct_use(star).any()))
 
     def importance(self, progress: Progress) -> Importance:
-        gas, bins = self._gas, self._bins(progress.photosphere)
+        gas, bins = self.gas, self.bins(progress)
         lines, thresholds = gas.network.lines.frequency, gas.network.continua.threshold
         reddest = max(min(lines.min(initial=np.inf), thresholds.min()), bins.edges[0])
         pumps = gas.resonance_lines(2)
@@ -146,28 +159,22 @@ class NLTEScheme:
         packet_luminosity: float,
         share: Share,
     ) -> tuple[Progress, float]:
-        gas, state, star = self._gas, progress.state, progress.photosphere
-        rows, bins, memory = gas.rows, self._bins(star), dict(progress.memory)
-        trial, own = gas.populations(state), self._own_light(state, bins)
+        gas, state, star = self.gas, progress.state, progress.photosphere
+        rows, bins, memory = gas.rows, self.bins(progress), progress.memory
+        trial = gas.populations(state)
         depths = gas.edge_depths(trial, self._volumes)
-        thicker = thickening(depths, memory.pop("depths", depths))
-        memory.pop("earlier_levels", None)
-        old = Incident(**memory)
-        # The first and last bins of the tally lie outside the edges.
-        tally, per_packet = tallies["field"][rows, 1:-1], packet_luminosity / self._volumes[rows]
-        new = measured_field(tally, per_packet, bins, gas.cells, own)
+        thicker = thickening(depths, memory.get("depths", depths))
+        old, per_packet = _incident(memory), packet_luminosity / self._volumes[rows]
+        new, samples, rates = self._measured(state, bins, tallies["field"], per_packet, old, share)
         if "line_field" in tallies:
             counted = tallies["line_field"][np.ix_(rows, gas.network.line_index)]
             direct = light_at_resonances(counted, per_packet, gas.network, gas.cells, trial.levels)
             new = replace(new, direct=direct)
             old = old if old.direct is not None else replace(old, direct=direct)
 
-        samples = field_tally.effective_samples(
-            tally[..., field_tally.PATH], tally[..., field_tally.SQUARED]
-        ).sum(axis=1)
         fed = samples >= _STARVED_BELOW
         limit = self.noise_limit(progress)
-        moved = max(field_movement(gas, new, old, own, bins, fed), limit * thicker)
+        moved = max(field_movement(gas, rates[:, fed]), limit * thicker)
         # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
         # that hides in the noise die out.
         averaged = progress.settled + 2 if moved <= limit and progress.done else 1
@@ -178,21 +185,41 @@ class NLTEScheme:
             gain = np.minimum(samples / _STARVED_BELOW, 1.0)
             old = replace(old, variance=old.flux**2)
         incident = old.blended(new, gain)
+        del old, new
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state, self._nebular)
-        task = self._task(state, star, incident, trial)
+        task = self._task(state, star, self._pooled(incident, trial, bins), trial)
         solution = self._solver(bins).solve(task, self._sweeps, BEAM_SHARE_OF_CHORD, share)
         state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
         starved = np.zeros(len(self._volumes), bool)
         starved[rows] = ~fed
         moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
-        memory = _stored(incident) | {"depths": depths}
+        memory = memory | _stored(incident) | {"depths": depths}
         # Their last change is a sample of the noise of the populations.
         memory["earlier_levels"] = progress.state.levels(gas.atoms).astype(np.float32)
         return replace(progress, state=state, starved=starved, memory=memory), moved
 
+    def taking_over(self, progress: Progress, edges: np.ndarray, share: Share) -> Progress:
+        """Solves these atoms in the field that others have found, and keeps that field's bins."""
+        dropped = ("direct", "depths", "kept_levels")
+        memory = {name: item for name, item in progress.memory.items() if name not in dropped}
+        progress, self._bins = replace(progress, memory=memory | {"edges": edges}), None
+        gas, state, bins = self.gas, progress.state, self.bins(progress)
+        incident = _incident(memory)
+        if progress.done:
+            incident = self._pooled(incident, gas.populations(state), bins)
+        task = self._task(state, progress.photosphere, incident, gas.populations(state))
+        solution = self._solver(bins).solve(task, _TAKE_OVER_SWEEPS, BEAM_SHARE_OF_CHORD, share)
+        solved = gas.merged(state, solution, bins)
+        if (earlier := memory.get("earlier_levels")) is not None:
+            change = ratio(earlier, state.levels(gas.atoms), 1.0)
+            progress.memory["earlier_levels"] = (change * solved.levels(gas.atoms)).astype(
+                np.float32
+            )
+        return replace(progress, state=solved)
+
     def report(self, progress: Progress) -> dict[str, Any]:
-        gas = self._gas
+        gas = self.gas
         inverted = progress.state.inverted_lines(gas.atoms)
         if inverted:
             logger.info(f"{inverted} lines are inverted in some cell, and are transparent there.")
@@ -213,19 +240,19 @@ class NLTEScheme:
 
     def _solver(self, bins: FieldBins) -> Solver:
         coldest = self._plasma.min_temperature if self._plasma.thermal_balance else None
-        return Solver(self._gas.network, bins, self._switches, coldest)
+        return Solver(self.gas.network, bins, self._switches, coldest)
 
     def _task(
         self, state: PlasmaState, star: Photosphere, incident: Incident, trial: CellState
     ) -> Task:
-        gas = self._gas
+        gas = self.gas
         return Task(gas.cells, gas.nebular_totals(state), incident, self._direct_use(star), trial)
 
     def _with_diagnostics(
         self, state: PlasmaState, field: np.ndarray, packet_luminosity: float, gain: np.ndarray
     ) -> PlasmaState:
         rows, measured = (
-            self._gas.rows,
+            self.gas.rows,
             field_tally.DiluteField.of(field, self._volumes, packet_luminosity),
         )
         t_rad, dilution = np.array(state.t_rad, float), np.array(state.dilution, float)
@@ -233,28 +260,68 @@ class NLTEScheme:
         dilution[rows] += gain * (measured.dilution - dilution)[rows]
         return replace(state, t_rad=t_rad, dilution=dilution)
 
-    def _own_light(self, state: PlasmaState, bins: FieldBins) -> OwnLight:
-        gas, switches = self._gas, self._switches
+    def _own_light(self, state: PlasmaState, bins: FieldBins) -> Callable[[slice], OwnLight]:
+        """For some of the solved cells at a time."""
+        gas, switches = self.gas, self._switches
         chord = gas.cells.chord * gas.cells.filling * switches.own_light
-        populations, others = gas.populations(state), gas.nebular_totals(state)
-        return OwnLight.of(gas.network, bins, populations, others, chord, switches.free_free)
+        whole = (gas.populations(state), gas.nebular_totals(state), chord)
+        return lambda rows: OwnLight.of(gas.network, bins, *_rows(whole, rows), switches.free_free)
 
-    def _bins(self, star: Photosphere) -> FieldBins:
-        if star.temperature not in self._bins_by_star:
-            gas = self._gas
-            self._bins_by_star[star.temperature] = make_bins(
+    def _measured(
+        self,
+        state: PlasmaState,
+        bins: FieldBins,
+        tally: np.ndarray,
+        per_packet: np.ndarray,
+        old: Incident,
+        share: Share,
+    ) -> tuple[Incident, np.ndarray, np.ndarray]:
+        """The field, each cell's effective samples, and its `leading_rates`."""
+        gas, own_light = self.gas, self._own_light(state, bins)
+        parts = list(chunks(len(gas.rows), len(bins.centre)))
+
+        def measure(number: int) -> tuple[Incident, np.ndarray, np.ndarray]:
+            rows = parts[number]
+            # The first and last bins of the tally lie outside the edges.
+            sums, own = tally[gas.rows[rows], 1:-1], own_light(rows)
+            new = measured_field(sums, per_packet[rows], bins, _rows(gas.cells, rows), own)
+            samples = field_tally.effective_samples(
+                sums[..., field_tally.PATH], sums[..., field_tally.SQUARED]
+            )
+            rates = leading_rates(gas, new, _rows(old, rows), own, bins)
+            return new, samples.sum(axis=1), rates.swapaxes(0, 1)
+
+        new, samples, rates = jax.tree.map(
+            lambda *pieces: np.concatenate(pieces), *share(measure, len(parts))
+        )
+        return new, samples, rates.swapaxes(0, 1)
+
+    def _pooled(self, incident: Incident, trial: CellState, bins: FieldBins) -> Incident:
+        gas, network = self.gas, self.gas.network
+        if not self._groups:
+            return incident
+        # Along the path through the worst cell at each radius.
+        bound = trial.levels[:, network.edge_ends[0]] * network.edge_solved
+        bound *= (gas.cells.chord * gas.cells.filling)[:, None]
+        depth = bins.area @ sum(bound[group].max(axis=0) for group in self._groups)
+        return pooled(incident, self._groups, depth < _THIN)
+
+    def bins(self, progress: Progress) -> FieldBins:
+        if self._bins is None:
+            gas, star, edges = self.gas, progress.photosphere, progress.memory.get("edges")
+            self._bins = make_bins(
                 gas.network,
                 gas.atoms,
-                self._bin_count,
+                self._bin_count if edges is None else edges,
                 star.temperature,
                 star.spectrum()[0][-1],
                 self._speed,
             )
-        return self._bins_by_star[star.temperature]
+        return self._bins
 
     def _direct_use(self, star: Photosphere) -> np.ndarray:
         """Per cell, as `LineLight.of` takes it."""
-        gas, choice = self._gas, self._plasma.line_estimator
+        gas, choice = self.gas, self._plasma.line_estimator
         values = len(self._volumes) * len(gas.atoms.lines.frequency)
         too_many = choice == "auto" and values > _MOST_DIRECT_VALUES
         if choice == "binned" or too_many or not (self._has_lines and len(gas.network.line_index)):
@@ -268,3 +335,11 @@ class NLTEScheme:
 
 def _stored(incident: Incident) -> dict[str, np.ndarray]:
     return {name: values for name, values in vars(incident).items() if values is not None}
+
+
+def _incident(memory: dict[str, np.ndarray]) -> Incident:
+    return Incident(**{f.name: memory[f.name] for f in fields(Incident) if f.name in memory})
+
+
+def _rows(tables: Any, rows: slice) -> Any:
+    return jax.tree.map(lambda values: values[rows], tables)

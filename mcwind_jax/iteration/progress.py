@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.iteration.field_tally import WITHIN_NOISE
 from mcwind_jax.plasma.state import PlasmaState
 from mcwind_jax.runtime.ranks import Share
@@ -49,6 +50,14 @@ class Scheme(Protocol):
         return WITHIN_NOISE
 
     def begin(self, progress: Progress, share: Share) -> Progress:
+        return progress
+
+    def gas(self, progress: Progress) -> tuple[PlasmaState, AtomicData] | None:
+        """The state and atoms that the next packets meet, if they are not the run's own."""
+        return None
+
+    def finish(self, progress: Progress, share: Share) -> Progress:
+        """After the last iteration."""
         return progress
 
     def estimators(self, progress: Progress) -> Estimators: ...

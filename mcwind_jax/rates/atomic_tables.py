@@ -51,7 +51,7 @@ def _report_missing_cross_sections(atoms: AtomicData, continua: Continua) -> Non
         )
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def atomic_tables(atoms: AtomicData) -> AtomicTables:
-    """The tables of these atoms. Those of the latest set are kept."""
+    """The tables of these atoms. Those of the latest two sets are kept: whole and abridged."""
     return AtomicTables(atoms)

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 # A rank that fails waits this long, in seconds, to learn whether all of them did.
 _PATIENCE = 3.0
+# Values in one message, for which MPI may need as much room again.
+_LONGEST_SUM = 2**22
 
 
 class MpiRanks(Ranks):
@@ -84,6 +86,12 @@ class MpiRanks(Ranks):
             if total is not None:
                 sums[name] = total
         return sums
+
+    def add_up(self, arrays: Sequence[np.ndarray]) -> None:
+        _meet(self._all)
+        for flat in (array.reshape(-1) for array in arrays):
+            for start in range(0, len(flat), _LONGEST_SUM):
+                self._all.Allreduce(self._mpi.IN_PLACE, flat[start : start + _LONGEST_SUM])
 
     def on_node(self, value: T) -> tuple[int, list[T]]:
         _meet(self._node)

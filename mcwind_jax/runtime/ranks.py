@@ -47,6 +47,9 @@ class Ranks:
         """The sums over ranks on the first, and nothing on the others."""
         return arrays
 
+    def add_up(self, arrays: "Sequence[np.ndarray]") -> None:
+        """In place: every rank's arrays become the sums over ranks."""
+
     def on_node(self, value: T) -> tuple[int, list[T]]:
         """This rank's place among those on its node, and the values of all of them."""
         return 0, [value]

@@ -46,7 +46,11 @@ def select(mask: Array, chosen: T, other: T) -> T:
     return jax.tree.map(lambda a, b: a if a is b else jax.numpy.where(mask, a, b), chosen, other)
 
 
+def present_platform() -> str:
+    """That of the default device, which `jax.default_backend` ignores."""
+    return getattr(jax.default_device.value, "platform", None) or jax.default_backend()
+
+
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
-    platform = getattr(jax.default_device.value, "platform", None) or jax.default_backend()
-    return jax.lax.optimization_barrier(value) if platform == "cpu" else value
+    return jax.lax.optimization_barrier(value) if present_platform() == "cpu" else value

@@ -54,7 +54,7 @@ class Resonances:
     line: np.ndarray | None
     entry: np.ndarray | None
     band: np.ndarray | None
-    # [entries + 1] the frequencies, on each side of a gap, of the nearest entries that can stop light.
+    # [entries + 1] on each side of a gap, the frequency of the nearest entry that stops light.
     bluer: np.ndarray
     redder: np.ndarray
     window: int = static()

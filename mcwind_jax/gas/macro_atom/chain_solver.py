@@ -16,6 +16,7 @@ from mcwind_jax.gas.macro_atom.alias import AliasTable
 from mcwind_jax.gas.macro_atom.channels import Channel, Channels, light
 from mcwind_jax.gas.macro_atom.markov import visits
 from mcwind_jax.gas.macro_atom.solved_chain import BOOST, Focus, SolvedChain
+from mcwind_jax.runtime.ranks import Ranks
 from mcwind_jax.transport.host_tables import chunks, summed
 
 # Rarer jumps are left out, which keeps single precision clear of its slow subnormal numbers.
@@ -77,8 +78,10 @@ class ChainSolver:
         chain = self.jumps * (self.emitters.sum() + len(self.first)) + len(self.exits)
         return int(4 * ((1 + focused) * chain + self.channels.node_count * len(self.absorbers)))
 
-    def solve(self, cells: np.ndarray, wanted: FavouredRange | None, threads: int) -> SolvedChain:
-        """Slot i holds cells[i]."""
+    def solve(
+        self, cells: np.ndarray, wanted: FavouredRange | None, threads: int, ranks: Ranks
+    ) -> SolvedChain:
+        """Slot i holds cells[i]. Each rank fills its own slots, and all then get the whole."""
         slots, states, nodes = len(cells), len(self.first), self.channels.node_count
         tables = slots * (1 + (wanted is not None))
         chain = SolvedChain(
@@ -94,8 +97,12 @@ class ChainSolver:
         width = self.bytes_per_cell(False) // 4
         # Large blocks need several cells at a time, to spread the cost of the recursion.
         parts = chunks(slots, width, values=min(max(2**19, 32 * width), 2**24))
+        own = list(parts)[ranks.rank :: ranks.size]
         with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
-            list(pool.map(lambda rows: self._solve_cells(chain, cells[rows], rows), parts))
+            list(pool.map(lambda rows: self._solve_cells(chain, cells[rows], rows), own))
+        filled = [chain.absorber, chain.emitter, chain.cooling, chain.exit]
+        ranks.add_up([table.entries for table in filled if table is not None])
+        ranks.add_up([] if chain.focus is None else [chain.focus.chance])
         return chain
 
     def _all_channels(self, cells: np.ndarray, direct: bool = False) -> list[Channel]:

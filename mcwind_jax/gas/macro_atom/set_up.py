@@ -18,6 +18,7 @@ from mcwind_jax.rates.atomic_tables import atomic_tables
 from mcwind_jax.rates.bound_free import Continua
 from mcwind_jax.rates.escape_probability import cell_gradients
 from mcwind_jax.rates.thermal import intensity_per_photon, planck_occupation
+from mcwind_jax.runtime.ranks import Ranks
 from mcwind_jax.transport.gas import FREE_FREE, line_origin, recombination_origin
 from mcwind_jax.transport.host_tables import chunks, kernel_table, with_vacuum
 from mcwind_jax.transport.line_widths import LineWidths
@@ -136,6 +137,7 @@ def build_macro_atom(
     line_mode: str,
     focus: tuple[float, float] | None,
     threads: int,
+    ranks: Ranks,
 ) -> MacroAtom:
     continua, ion, gas = channels.continua, atoms.levels.ion, channels.gas
     spectra = None if continua is None else EmissionSpectra.of(continua, gas.temperature)
@@ -145,7 +147,7 @@ def build_macro_atom(
     solver = ChainSolver(channels, block, jumps)
     room = int(SOLVED_BYTES // solver.bytes_per_cell(wanted is not None))
     cells, slot = _cells_to_solve(model, state, room)
-    solved = solver.solve(cells, wanted, threads) if len(cells) else None
+    solved = solver.solve(cells, wanted, threads, ranks) if len(cells) else None
     walks = solved is None or (slot is not None and slot.min() < 0)
     walk = Walk.of(channels, busy=solved is None) if walks else None
 

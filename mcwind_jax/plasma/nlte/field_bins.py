@@ -107,9 +107,17 @@ def bin_count(network: Network, cells: int) -> int:
 
 
 def make_bins(
-    network: Network, atoms: AtomicData, count: int, t_star: float, highest: float, speed: float
+    network: Network,
+    atoms: AtomicData,
+    bins: int | np.ndarray,
+    t_star: float,
+    highest: float,
+    speed: float,
 ) -> FieldBins:
-    """`highest` is the star's last frequency, and `speed` the flow's largest."""
+    """`bins` is their number or their edges, `highest` the star's last frequency, and `speed` the
+    flow's largest.
+    """
+    count = len(bins) - 1 if isinstance(bins, np.ndarray) else bins
     thermal = K_BOLTZMANN * t_star / H_PLANCK
     continua, lines = network.continua, network.lines.frequency
     rank = np.arange(len(atoms.levels.ion)) - atoms.ground_level[atoms.levels.ion]
@@ -130,7 +138,11 @@ def make_bins(
         lines[rest],
         near_end[line_order],
     ]
-    edges = _choose_edges(np.concatenate(wanted), low, high, thermal, count)
+    edges = (
+        bins
+        if isinstance(bins, np.ndarray)
+        else _choose_edges(np.concatenate(wanted), low, high, thermal, count)
+    )
 
     first = np.clip(np.searchsorted(edges, lines * (1 + 2 * _SAME)) - 1, 0, count - 1)
     near = _window(edges, lines, first, _short_of(major, lines, near_end), thermal)

@@ -22,7 +22,7 @@ from mcwind_jax.rates.thermal import intensity_per_photon
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.transport.backend import Numbers
 from mcwind_jax.transport.compiler import compiler_options
-from mcwind_jax.transport.pytree import pytree
+from mcwind_jax.transport.pytree import present_platform, pytree
 
 HOTTEST = 1e8
 # Steps in ln T: that over which the net heating is differentiated, and the largest taken.
@@ -71,7 +71,7 @@ class Solver:
     coldest: float | None
 
     def solve(self, task: Task, sweeps: int, shadow: float, share: Share) -> Solution:
-        platform, count = jax.default_backend(), len(task.direct_use)
+        platform, count = present_platform(), len(task.direct_use)
         values = self.network.systems.values
         if platform == "cpu":
             size = int(np.clip(2 ** int(np.log2(_CPU_BATCH_VALUES / values + 1)), *_CPU_CELLS))
