@@ -36,6 +36,7 @@ from mcwind_jax.rays.sites import make_sites
 from mcwind_jax.recording.recording import Recording
 from mcwind_jax.recording.settings import Image, Observer, Spectrum
 from mcwind_jax.results.result import Result
+from mcwind_jax.runtime.hardware import release_memory
 from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.settings import SECTIONS, Checkpoint, Counts, Output, Resources
 from mcwind_jax.snapshot import Plan, Snapshot
@@ -50,6 +51,8 @@ from mcwind_jax.transport.settings import Transport
 from mcwind_jax.transport.starlight import make_source
 
 logger = logging.getLogger(__name__)
+
+_MANY_CELLS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,11 +223,13 @@ def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
     iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
     if is_new:
         with job.clock.timing("plasma"):
-            run = _next(run, iteration.begin(run.state, run.photosphere, job.share), iteration, job)
+            run = stages.next_pass(run, iteration.begin(run.state, run.photosphere, job.share))
+        run = _next(run, iteration, job)
     while run.iterating and not job.stopped_by:
         run = _transported(run, iteration, job)
         if not job.stopped_by:
             run = _updated(run, iteration, job)
+            run = _next(run, iteration, job)
     if not job.stopped_by:
         run = _transported(run, iteration, job)
     return job.finish(run, lambda: _plasma_report(run, iteration))
@@ -281,14 +286,24 @@ def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
         lambda: (stages.rounded(run.tallies), run.source_luminosity)
     )
     packets = run.plan.iteration_packets
+    _tidy(run)
     with job.clock.timing("plasma"):
         progress = iteration.update(run.progress, tallies, luminosity / packets, packets, job.share)
-        return _next(run, progress, iteration, job)
+    return stages.next_pass(run, progress)
 
 
-def _next(run: Snapshot, progress: Progress, iteration: Iteration, job: Job) -> Snapshot:
-    run = stages.next_pass(run, progress)
-    return run if run.iterating else stages.next_pass(run, iteration.finish(progress, job.share))
+def _next(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
+    """Ready for its next pass."""
+    if not run.iterating:
+        with job.clock.timing("plasma"):
+            run = stages.next_pass(run, iteration.finish(run.progress, job.share))
+    _tidy(run)
+    return run
+
+
+def _tidy(run: Snapshot) -> None:
+    if run.plan.iterations and run.model.mesh.count >= _MANY_CELLS:
+        release_memory()
 
 
 def _plasma_report(run: Snapshot, iteration: Iteration) -> dict[str, Any]:

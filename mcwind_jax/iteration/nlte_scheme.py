@@ -45,6 +45,8 @@ logger = logging.getLogger(__name__)
 _ITERATIONS, _PACKETS_PER_CELL = 30, 100
 # For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
 _PACKETS_PER_ION = 400_000
+# In 3D a packet counts in every cell that it crosses, so their number goes as cells^(2/3).
+_PACKETS_PER_COLUMN, _FEWEST_COLUMNS = 900.0, 445
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
 _STARVED_BELOW, _FED_ABOVE = 100, 300
 # The relative change in a cell's last sweep that counts as none.
@@ -52,9 +54,9 @@ _SWEEP_TOLERANCE = 0.02
 # Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
 # Enough to add the levels of a rare ion to a solution.
-_TAKE_OVER_SWEEPS = 3
+_TAKE_OVER_SWEEPS = 2
 # A bound on the depth of a continuum, below which it casts no deep shadow.
-_THIN = 1.0
+_THIN = 3.0
 # The direct line estimator is left off by default past this many cells times lines.
 _MOST_DIRECT_VALUES = 8_000_000
 
@@ -94,8 +96,12 @@ class NLTEScheme:
         self._groups = radial_groups(radii) if model.mesh.dimension > 1 else []
 
     def defaults(self) -> tuple[int, int]:
-        fewest = _PACKETS_PER_ION * min(len(self.gas.edges_of(0)), 3)
-        return _ITERATIONS, max(fewest, _PACKETS_PER_CELL * len(self.gas.rows))
+        ions, cells = len(self.gas.edges_of(0)), len(self.gas.rows)
+        packets = max(_PACKETS_PER_ION * min(ions, 3), _PACKETS_PER_CELL * cells)
+        if self.gas.model.mesh.dimension == 3:
+            packets = _PACKETS_PER_COLUMN * max(cells ** (2 / 3), _FEWEST_COLUMNS)
+            packets *= 1 if ions <= 3 else 3
+        return _ITERATIONS, int(round(packets, -2))
 
     def noise_limit(self, progress: Progress) -> float:
         return field_tally.STILL_WITHIN_NOISE if progress.settled else field_tally.WITHIN_NOISE
@@ -134,8 +140,8 @@ class NLTEScheme:
         return replace(progress, state=state, memory=_stored(incident))
 
     def estimators(self, progress: Progress) -> Estimators:
-        star = progress.photosphere
-        return Estimators(self.bins(progress).edges, lines=bool(self._direct_use(star).any()))
+        lines = bool(self._direct_use(progress.photosphere).any())
+        return Estimators(self.bins(progress).edges, lines, self.gas.model.mesh.dimension == 3)
 
     def importance(self, progress: Progress) -> Importance:
         gas, bins = self.gas, self.bins(progress)
@@ -189,7 +195,9 @@ class NLTEScheme:
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state, self._nebular)
         task = self._task(state, star, self._pooled(incident, trial, bins), trial)
-        solution = self._solver(bins).solve(task, self._sweeps, BEAM_SHARE_OF_CHORD, share)
+        solution = self._solver(bins).settle(
+            task, self._sweeps // 2, 1, _SWEEP_TOLERANCE / 4, BEAM_SHARE_OF_CHORD, share
+        )
         state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
         starved = np.zeros(len(self._volumes), bool)
         starved[rows] = ~fed
@@ -209,7 +217,9 @@ class NLTEScheme:
         if progress.done:
             incident = self._pooled(incident, gas.populations(state), bins)
         task = self._task(state, progress.photosphere, incident, gas.populations(state))
-        solution = self._solver(bins).solve(task, _TAKE_OVER_SWEEPS, BEAM_SHARE_OF_CHORD, share)
+        solution = self._solver(bins).settle(
+            task, _TAKE_OVER_SWEEPS, 2, _SWEEP_TOLERANCE, BEAM_SHARE_OF_CHORD, share
+        )
         solved = gas.merged(state, solution, bins)
         if (earlier := memory.get("earlier_levels")) is not None:
             change = ratio(earlier, state.levels(gas.atoms), 1.0)

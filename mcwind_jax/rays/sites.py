@@ -107,11 +107,7 @@ def _radii(geometry: Geometry, model: Model, resolution: float) -> np.ndarray:
         speed = np.interp(r, survey.radius, change) / max(survey.fastest, change[-1] / 8, 1.0)
         return resolution * (steps + _PER_SPEED * speed)
 
-    walls = geometry.shell_edges
-    if not len(walls):
-        walls = np.unique(geometry.nearest[np.isfinite(geometry.nearest)])
-        # Those of a spherical grid are each shared by many cells.
-        walls = walls if len(walls) <= np.sqrt(8 * len(geometry.nearest)) else walls[:0]
+    walls = geometry.spheres
     walls = walls[(walls > inner * (1 + 1e-9)) & (walls < outer * (1 - 1e-9))]
     walls = np.concatenate([[inner], walls[:: len(walls) // _MOST_SHELLS + 1], [outer]])
     marks = progress(walls)

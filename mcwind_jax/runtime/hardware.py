@@ -1,6 +1,8 @@
 """The device and the cores of one process."""
 
+import ctypes
 import functools
+import gc
 import math
 import os
 from collections import Counter
@@ -89,3 +91,10 @@ def _private_cpu(thread: int) -> Any:
         return None
     finally:
         os.environ["PJRT_NPROC"] = shared
+
+
+def release_memory() -> None:
+    """Between the stages of a large run. glibc would keep what a stage's threads have freed."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

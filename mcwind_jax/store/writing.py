@@ -2,9 +2,10 @@
 
 import shutil
 import warnings
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ class StoreWriter:
 
     def __init__(self, folder: Path, stored: Contents | None = None) -> None:
         self._store = folder / layout.STORE_NAME
-        self._stored = stored
+        self._stored = None if stored is None else _remembered(stored)
         # As the root lists them: each part's group, and its objects described in JSON.
         self._entries = {} if stored is None else read_root(self._store)["attributes"]["parts"]
 
@@ -59,7 +60,7 @@ class StoreWriter:
 
     def _changed(self, name: str, contents: Contents) -> bool:
         return self._stored is None or any(
-            value is not self._stored.parts[name].objects[key]
+            value is not self._stored[name, key]()
             for key, value in contents.parts[name].objects.items()
         )
 
@@ -82,7 +83,7 @@ class StoreWriter:
             within = [path for group in groups.values() for path in group.rglob("*")]
             sync([*within, *groups.values(), store / _ROOT_DRAFT, store])
             (store / _ROOT_DRAFT).replace(store / "zarr.json")
-            self._entries, self._stored = entries, contents
+            self._entries, self._stored = entries, _remembered(contents)
             sync([store])
             if first:
                 store.rename(self._store)
@@ -104,6 +105,15 @@ class StoreWriter:
     def _free_group(self, name: str) -> str:
         in_use = name in self._entries and self._entries[name]["group"] == name
         return layout.spare_group(name) if in_use else name
+
+
+def _remembered(contents: Contents) -> dict[tuple[str, str], Callable[[], Any]]:
+    """Each object, without keeping a large one alive once the run has moved on."""
+    return {
+        (name, key): weakref.ref(value) if is_dataclass(value) else (lambda value=value: value)
+        for name, part in contents.parts.items()
+        for key, value in part.objects.items()
+    }
 
 
 def _write_part(group: Path, part: Part) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from mcwind_jax.transport.compiling import compiled
 from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
-from mcwind_jax.transport.tallies import summed_over_lanes, tally_shapes
+from mcwind_jax.transport.tallies import Tallies, summed_over_lanes, tally_shapes
 
 Arrays = dict[str, np.ndarray]
 
@@ -55,7 +55,7 @@ class Batch:
         lanes = lanes or default_lanes(problem, self._device.platform)
         self._shapes = tally_shapes(problem, lanes)
         self._packets = self._placed(empty_lanes(problem, lanes))
-        self._clear_tallies()
+        self._tallies: Tallies | None = None
         self._steps = 16
         self.waiting = range(0)
         self.in_flight = 0
@@ -92,9 +92,8 @@ class Batch:
 
     def take_tallies(self) -> Arrays:
         """The sums since the last call."""
-        sums = summed_over_lanes(self._tallies)
-        self._clear_tallies()
-        return sums
+        tallies, self._tallies = self._tallies or self._zeros(), None
+        return summed_over_lanes(tallies)
 
     def packets(self) -> Arrays:
         """A copy of the packets in flight."""
@@ -123,10 +122,11 @@ class Batch:
         # The kernel writes into these, so they must not share memory with numpy's.
         return jax.device_put(arrays, self._device, may_alias=False)
 
-    def _clear_tallies(self) -> None:
-        self._tallies = self._placed({name: np.zeros(size) for name, size in self._shapes.items()})
+    def _zeros(self) -> Tallies:
+        return self._placed({name: np.zeros(size) for name, size in self._shapes.items()})
 
     def _arguments(self, finish: bool) -> tuple:
         numbers = np.int64(self.waiting.start), np.int64(self.waiting.stop)
         controls = (*numbers, np.int32(self._steps), np.bool_(finish))
+        self._tallies = self._tallies or self._zeros()
         return self._problem, self._packets, self._tallies, *controls

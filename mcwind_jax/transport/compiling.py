@@ -24,3 +24,7 @@ def compiled(
             lowered = jax.jit(function, donate_argnums=donated).lower(*arguments)
         _compiled[signature] = lowered.compile(compiler_options(device.platform))
     return _compiled[signature]
+
+
+def present_device() -> Any:
+    return jax.default_device.value or jax.local_devices()[0]

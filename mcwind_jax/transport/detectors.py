@@ -55,6 +55,8 @@ class Estimators:
     # Rising frequencies. A frequency's bin is the number of edges below it; none gives one bin.
     field_edges: Array
     lines: bool = static(default=False)
+    # Every step ends at a cell's wall, so each cell gets its exact length of path.
+    every_cell: bool = static(default=False)
 
 
 @pytree

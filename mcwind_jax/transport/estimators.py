@@ -25,9 +25,11 @@ def sample_field(
     segment: Segment,
     flown: Array,
     crossing: Crossing | None,
+    within: Array | None,
     draw: Draws,
     tallies: Tallies,
 ) -> Tallies:
+    """`within` is the cell, if the step lies in one."""
     photon, estimators = packets.photon, problem.detectors.estimators
     assert estimators is not None
     counts = photon.has(Status.FLYING) & ~is_ghost(problem, packets)
@@ -35,7 +37,9 @@ def sample_field(
 
     def look_at(distance: Array) -> tuple[Array, Array, Array]:
         """Cell, Doppler factor and comoving energy at a distance along the step."""
-        cell = problem.finder.cell(once(photon.position + photon.direction * distance))
+        cell = within
+        if cell is None:
+            cell = problem.finder.cell(once(photon.position + photon.direction * distance))
         doppler = segment.doppler(distance)
         return once((cell, doppler, photon.energy * doppler))
 

@@ -36,10 +36,14 @@ def fly(
     photon, draw, resonances = packets.photon, Draws(packets.stream), problem.resonances
     profiles, flying = problem.doppler_lines, photon.has(Status.FLYING)
     to_edge, inward = leave_shell(problem.zones.radius_squared, photon)
-    segment = _trace(problem, photon, to_edge)
+    walks = profiles or problem.zones.walks_cells or problem.stops_at_walls
+    here = _cell_ahead(problem, photon) if walks else None
+    within, limit = None, to_edge
+    if here is not None and problem.stops_at_walls:
+        within, limit = here[0], jnp.minimum(to_edge, here[1])
+    segment = _trace(problem, photon, limit)
 
     distance, collides = segment.length, jnp.zeros_like(flying)
-    here = _cell_ahead(problem, photon) if profiles or problem.zones.walks_cells else None
     has_continuum = problem.gas.thomson is not None or problem.gas.continuum is not None
     if has_continuum:
         band = _band(problem, photon, segment)
@@ -72,7 +76,7 @@ def fly(
         stops |= candidate.stops
     distance = jnp.where(flying, distance, 0.0)
     position = once(photon.position + photon.direction * distance)
-    cell = _cell_where(problem, flying & (stops | collides), position)
+    cell = _cell_where(problem, flying & (stops | collides), position) if within is None else within
     doppler = segment.doppler(distance)
     leaves = (distance >= to_edge) & ~stops & ~collides
     zone = photon.zone + jnp.where(leaves, jnp.where(inward, -1, 1), 0).astype(jnp.int32)
@@ -90,7 +94,7 @@ def fly(
         packets = replace(packets, state=jnp.where(absorbs, line, packets.state))
 
     if problem.detectors.estimators is not None:
-        tallies = sample_field(problem, packets, segment, distance, crossing, draw, tallies)
+        tallies = sample_field(problem, packets, segment, distance, crossing, within, draw, tallies)
     if problem.detectors.sources is not None and problem.gas.thomson is not None:
         tallies = sample_electrons(problem, photon, distance, draw, tallies)
 
@@ -148,12 +152,12 @@ def _continuum_bound(
     """An upper bound on the continuum opacity, and the distance for which it holds."""
     gas, length = problem.gas, segment.length
     bound = take(problem.zones.continuum, photon.zone, band)
-    if problem.zones.walks_cells and here is not None:
+    if (problem.zones.walks_cells or problem.stops_at_walls) and here is not None:
         cell, wall = here
         own = 0.0 if gas.thomson is None else take(gas.thomson, cell)
         if gas.continuum is not None:
             own = own + gas.continuum.ceiling(cell, band)
-        walks = bound * wall > 1
+        walks = problem.stops_at_walls or bound * wall > 1
         bound = jnp.where(walks, own, bound)
         length = jnp.where(walks, jnp.minimum(wall, length), length)
     if problem.relativistic:

@@ -48,3 +48,11 @@ class Geometry:
     farthest: np.ndarray
     # The edges of a 1D model's shells, where the velocity may have a kink; else empty.
     shell_edges: np.ndarray
+
+    @property
+    def spheres(self) -> np.ndarray:
+        """Those edges, or the walls of a spherical grid, each of which many cells share."""
+        if len(self.shell_edges):
+            return self.shell_edges
+        walls = np.unique(self.nearest[np.isfinite(self.nearest)])
+        return walls if len(walls) <= np.sqrt(8 * len(self.nearest)) else walls[:0]

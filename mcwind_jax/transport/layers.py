@@ -52,10 +52,10 @@ def table_rows(geometry: Geometry, lines: int) -> int:
     return min(_most_layers(lines), max(2 * layers, _LAYERS_WITHOUT_SHELLS))
 
 
-def thin_edges(geometry: Geometry, lines: int) -> np.ndarray:
-    """The radii from which the zones' edges are chosen."""
+def thin_edges(geometry: Geometry, lines: int, at_walls: bool = False) -> np.ndarray:
+    """The radii from which zones' edges are chosen. `at_walls`: steps stop at those anyway."""
     inner, outer = geometry.star_radius, geometry.outer_radius
-    edges = np.asarray(geometry.shell_edges, float)
+    edges = np.asarray(geometry.spheres if at_walls else geometry.shell_edges, float)
     if not len(edges):
         # Winds change fastest just above the star.
         offset = min(0.01 * inner, outer - inner)

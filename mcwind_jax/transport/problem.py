@@ -59,6 +59,10 @@ class Problem:
         return any(np.size(table) > _CACHED_CELLS for table in jax.tree.leaves(self.finder))
 
     @property
+    def stops_at_walls(self) -> bool:
+        return self.detectors.estimators is not None and self.detectors.estimators.every_cell
+
+    @property
     def samples_home(self) -> bool:
         return self.detectors.estimators is not None and self.gas.continuum is not None
 

@@ -101,7 +101,8 @@ def make_zones(
 ) -> tuple[Zones, np.ndarray]:
     """The zones, and their bounds [rows, lines] on the lines."""
     sampled = detectors.estimators is not None
-    edges = thin_edges(geometry, len(gas.line_frequency))
+    by_steps = detectors.estimators is not None and not detectors.estimators.every_cell
+    edges = thin_edges(geometry, len(gas.line_frequency), sampled and not by_steps)
     thin, survey = bound_layers(edges, geometry, gas), FlowSurvey.of(geometry, edges)
     widest = _WIDEST_SAMPLED["shells" if len(geometry.shell_edges) else "cells"]
 
@@ -115,7 +116,7 @@ def make_zones(
         return most <= _MOST_UNEVEN * least or most * (edges[last] - edges[first]) <= noticed
 
     def resolves(first: int, last: int) -> bool:
-        too_wide = sampled and edges[last] > widest * edges[first]
+        too_wide = by_steps and edges[last] > widest * edges[first]
         return not too_wide and is_even(first, last) and survey.is_smooth(first, last)
 
     sets = [merge_layers(thin, survey.gradient, gas, source, resolves)]

@@ -3,7 +3,6 @@
 A line sees ⟨βI⟩/⟨β⟩ (Castor 1970), which takes the place of J in eq. B.4 off homology.
 """
 
-import jax
 import numpy as np
 
 from mcwind_jax.constants import C_LIGHT
@@ -37,11 +36,22 @@ class Incident:
     direct: Numbers | None = None
 
     def blended(self, new: "Incident", gain: np.ndarray) -> "Incident":
-        """Each cell moves a share `gain` of the way to the new field."""
+        """Each cell moves a share `gain` of the way to the new field, which is used up."""
         gain = gain[:, None]
-        mixed = jax.tree.map(lambda a, b: (1 - gain) * a + gain * b, self, new)
-        variance = (1 - gain) ** 2 * self.variance + gain**2 * new.variance
-        return Incident(mixed.flux, mixed.tilt, mixed.gradient, variance, mixed.direct)
+
+        def mixed(old: Numbers, fresh: Numbers, power: int = 1) -> Numbers:
+            if fresh is not None:
+                fresh *= gain**power
+                fresh += (1 - gain) ** power * old
+            return fresh
+
+        return Incident(
+            mixed(self.flux, new.flux),
+            mixed(self.tilt, new.tilt),
+            mixed(self.gradient, new.gradient),
+            mixed(self.variance, new.variance, 2),
+            mixed(self.direct, new.direct),
+        )
 
     def physical(self) -> "Incident":
         xp = namespace(self.flux)

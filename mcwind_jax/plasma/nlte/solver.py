@@ -1,12 +1,7 @@
-"""Iterates each cell to eq. 14, charge balance and thermal balance in the light that falls on it.
+"""Iterates each cell to eq. 14, charge balance and thermal balance in the light that falls on it."""
 
-The number of sweeps is fixed. A rule that stopped on the numbers could turn the rounding of the
-tallies, which differs between ranks and restarts, into a different result.
-"""
-
-import functools
 from dataclasses import dataclass, replace
-from typing import Any
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +16,7 @@ from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.rates.thermal import intensity_per_photon
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.transport.backend import Numbers
-from mcwind_jax.transport.compiler import compiler_options
+from mcwind_jax.transport.compiling import compiled, present_device
 from mcwind_jax.transport.pytree import present_platform, pytree
 
 HOTTEST = 1e8
@@ -70,6 +65,21 @@ class Solver:
     # With thermal balance, the lowest temperature; else None.
     coldest: float | None
 
+    def settle(
+        self, task: Task, sweeps: int, repeats: int, tolerance: float, shadow: float, share: Share
+    ) -> Solution:
+        """Cells that still change by more than the tolerance get as many sweeps again."""
+        solution = self.solve(task, sweeps, shadow, share)
+        for _ in range(repeats):
+            slow = np.flatnonzero(solution.residual > tolerance)
+            if not len(slow):
+                break
+            again = jax.tree.map(itemgetter(slow), replace(task, trial=solution.gas))
+            parts = jax.tree.leaves(self.solve(again, sweeps, shadow, share))
+            for whole, part in zip(jax.tree.leaves(solution), parts, strict=True):
+                whole[slow] = part
+        return solution
+
     def solve(self, task: Task, sweeps: int, shadow: float, share: Share) -> Solution:
         platform, count = present_platform(), len(task.direct_use)
         values = self.network.systems.values
@@ -86,17 +96,12 @@ class Solver:
             return jax.tree.map(lambda values: values[rows], task)
 
         # Compiled here, or each thread would do it.
-        solve = _jitted(platform).lower(*fixed, batch(0), sweeps, shadow).compile()
+        solve = compiled(_solve, (*fixed, batch(0), sweeps, shadow), present_device())
         batches = share(
             lambda number: jax.device_get(solve(*fixed, batch(number), sweeps, shadow)),
             -(-count // size),
         )
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
-
-
-@functools.cache
-def _jitted(platform: str) -> Any:
-    return jax.jit(_solve, compiler_options=compiler_options(platform))
 
 
 def _solve(

@@ -1,7 +1,6 @@
 """The start of the iterations: eq. 14 in the bare star's light, diluted as in a thin wind."""
 
 from dataclasses import replace
-from operator import itemgetter
 
 import jax
 import numpy as np
@@ -55,17 +54,7 @@ def _solved(solver: Solver, task: Task, share: Share) -> Solution:
         unused = np.zeros((len(task.direct_use), len(solver.network.line_index)))
         incident = replace(task.incident, direct=unused)
         task = replace(task, incident=incident, direct_use=np.zeros(len(unused)))
-    solution = solver.solve(task, _SWEEPS, 1.0, share)
-    # No tally enters here, so a rule that stops on the numbers gives every rank the same.
-    for _ in range(_MOST_REPEATS):
-        slow = np.flatnonzero(solution.residual > _SETTLED)
-        if not len(slow):
-            break
-        again = jax.tree.map(itemgetter(slow), replace(task, trial=solution.gas))
-        parts = jax.tree.leaves(solver.solve(again, _SWEEPS, 1.0, share))
-        for whole, part in zip(jax.tree.leaves(solution), parts, strict=True):
-            whole[slow] = part
-    return solution
+    return solver.settle(task, _SWEEPS, _MOST_REPEATS, _SETTLED, 1.0, share)
 
 
 def _alike(task: Task) -> tuple[np.ndarray, np.ndarray]:
