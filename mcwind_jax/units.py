@@ -6,13 +6,23 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from mcwind_jax.constants import DAY, KILOMETRE, SOLAR_MASS, SOLAR_RADIUS, YEAR
 from mcwind_jax.errors import InputError
 
+# Those of the shipped configs, which then need not wait for astropy's import.
+COMMON_UNITS = {
+    ("km/s", "cm/s"): KILOMETRE,
+    ("day", "s"): DAY,
+    ("Rsun", "cm"): SOLAR_RADIUS,
+    ("Msun/yr", "g/s"): SOLAR_MASS / YEAR,
+}
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
 def unit_factor(given: Any, wanted: str, where: str) -> float:
     """How many of the unit `wanted` make one of the unit `given`."""
+    if isinstance(given, str) and (given, wanted) in COMMON_UNITS:
+        return COMMON_UNITS[given, wanted]
     from astropy import units
 
     aliases = {

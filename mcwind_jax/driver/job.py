@@ -33,7 +33,7 @@ T = TypeVar("T")
 
 # A small run that is over within this many seconds is stored only once, at its end.
 _FIRST_CHECKPOINT = 2.0
-_WRITERS = ("zarr", "astropy.table", "astropy.io.misc.yaml")
+_WRITERS = ("zarr",)
 _PLOTTERS = ("matplotlib.figure", "matplotlib.backends.backend_agg")
 
 
@@ -65,7 +65,9 @@ class Job:
         self.stopped_by: str | None = None
         place, cores = ranks.on_node(hardware.usable_cores())
         fair = hardware.fair_threads(cores[place], cores)
-        self.device = hardware.start_device(resources.device, place, resources.threads or fair)
+        self.device = hardware.start_device(
+            resources.device, place, resources.threads or fair, len(cores)
+        )
         self.threads = resources.threads or (fair if self.device.platform == "cpu" else 1)
         self.all_threads = sum(ranks.gather_to_all(self.threads))
         self.limits = resources.checkpoint

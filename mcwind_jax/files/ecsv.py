@@ -1,10 +1,14 @@
 """Tables with units: plain arrays until astropy, which is slow to import, is needed."""
 
+import json
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import yaml
 
 from mcwind_jax.files.replacing import replacing
 
@@ -38,8 +42,27 @@ class Columns:
         return QTable(self._table())
 
     def write(self, path: Path | str) -> None:
+        """As ECSV 1.0 (astropy's APE 6). Its own writer would add a seventh to a short run."""
+        described = [
+            {"name": name}
+            | ({"unit": column.unit} if column.unit else {})
+            | {
+                "datatype": "string"
+                if column.values.dtype.kind == "U"
+                else column.values.dtype.name
+            }
+            | ({"description": column.description} if column.description else {})
+            for name, column in self.columns.items()
+        ]
+        meta = {"meta": json.loads(json.dumps(self.meta))} if self.meta else {}
+        header = yaml.safe_dump(
+            {"datatype": described} | meta, default_flow_style=None, sort_keys=False, width=1000
+        )
+        texts = [_texts(column.values) for column in self.columns.values()]
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            self._table().write(file, format="ascii.ecsv")
+            file.writelines(f"# {line}\n" for line in ["%ECSV 1.0", "---", *header.splitlines()])
+            file.write(" ".join(_texts(np.array(list(self.columns)))) + "\n")
+            file.writelines(" ".join(row) + "\n" for row in zip(*texts, strict=True))
 
     def _table(self) -> "Table":
         from astropy.table import Table
@@ -51,3 +74,12 @@ class Columns:
             descriptions={name: column.description or None for name, column in columns},
             meta=self.meta,
         )
+
+
+def _texts(values: np.ndarray) -> Iterator[str]:
+    if values.dtype.kind != "U":
+        return map(str, values.tolist())
+    return (
+        text if re.fullmatch(r"[^\s\"#]+", text) else '"' + text.replace('"', '""') + '"'
+        for text in values.tolist()
+    )

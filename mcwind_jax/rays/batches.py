@@ -226,7 +226,7 @@ class RayTracer:
             )
             rays = replace(rays, area=rays.area * (rows < count))
             arguments = (problem, self.scene, sources, bins, rays)
-            yield rays, np.asarray(compiled(integrate, arguments, self.device)(*arguments))
+            yield rays, np.asarray(compiled(integrate, arguments, self.device)(*arguments)[0])
 
 
 def _longest_steps(

@@ -97,7 +97,7 @@ def site_integrals(
             Vector.of(on_sphere((height + shift) % 1, turn)),
             across,
         )
-        sums = compiled(_added, arguments, device, donated=(0,))(*arguments)
+        sums = tuple(compiled(_added, arguments, device, donated=(0,))(*arguments))
     integrals = {"line_source": np.asarray(sums[0]), "continuum_source": np.asarray(sums[1])}
     if problem.gas.thomson is not None:
         electrons = np.asarray(problem.gas.thomson)[points.cell] * points.volume

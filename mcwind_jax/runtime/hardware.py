@@ -13,7 +13,7 @@ from typing import Any
 
 from mcwind_jax.errors import InputError
 
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUP, _DEVICES = Path("/sys/fs/cgroup"), Path("/dev")
 # The files that hold a quota and its period, in cgroup v2 and in v1.
 _CPU_QUOTAS = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
@@ -41,8 +41,8 @@ def _container_cores() -> float:
     return math.inf
 
 
-def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
-    """Set JAX up, and make this rank's own device the default."""
+def start_device(kind: str, place_on_node: int, threads: int = 1, sharers: int = 1) -> Any:
+    """Set JAX up, and make this rank's own device the default. `sharers` ranks are on the node."""
     # Work that our threads give to this device runs on XLA's pool, so a smaller one queues it.
     os.environ.setdefault("PJRT_NPROC", str(threads))
     # Else a rank takes most of a GPU's memory, even if another rank shares that GPU.
@@ -51,19 +51,34 @@ def start_device(kind: str, place_on_node: int, threads: int = 1) -> Any:
 
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if sharers > 1:
+        _open_own_device_only(kind, place_on_node)
+    gpus, cause = [], ""
     try:
         gpus = [] if kind == "cpu" else jax.local_devices(backend="gpu")
-    except RuntimeError:
-        gpus = []
+    except RuntimeError as error:
+        cause = f" ({' '.join(str(error).split())})"
     if kind == "gpu" and not gpus:
         raise InputError(
-            "device=gpu, but JAX finds no GPU. Install its CUDA support, as with "
-            "pip install 'jax[cuda12]', on a machine that has one; or use device=cpu."
+            f"device=gpu, but JAX finds no GPU{cause}. On a machine that has one, install "
+            "'mcwind_jax[cuda]'; or use device=cpu."
         )
     device = gpus[place_on_node % len(gpus)] if gpus else jax.local_devices(backend="cpu")[0]
     if device != jax.local_devices()[0] or jax.config.values["jax_default_device"] is not None:
         jax.config.update("jax_default_device", device)
     return device
+
+
+def _open_own_device_only(kind: str, place_on_node: int) -> None:
+    """JAX would start on every GPU of the node, and take memory on each."""
+    import jax
+
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    count = len(list(_DEVICES.glob("nvidia[0-9]*")) if listed is None else listed.split(","))
+    if kind == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    elif count > 1 and jax.config.values["jax_cuda_visible_devices"] == "all":
+        jax.config.update("jax_cuda_visible_devices", str(place_on_node % count))
 
 
 def thread_devices(device: Any, threads: int, long_pass: bool) -> list[Any]:

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
+
+from mcwind_jax.transport import compiling
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +28,14 @@ def keeping_kernels(may_write: bool) -> Iterator[None]:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
     if not may_write:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", math.inf)
+    # In a user's own process, the package may have been patched since it was traced.
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    if (
+        folder
+        and getattr(getattr(sys.modules["__main__"], "__spec__", None), "name", "")
+        == "mcwind_jax.__main__"
+    ):
+        compiling.traces = Path(folder), may_write
     show = warnings.showwarning
 
     def show_or_mend(message: Warning | str, *details: Any, **options: Any) -> None:

@@ -83,7 +83,10 @@ class Batch:
     def advance(self, finish: bool = False) -> None:
         """Work for a moment. Without `finish`, stop when nothing waits, while lanes are full."""
         start = time.perf_counter()
-        self._packets, self._tallies, first, steps = self._kernel(*self._arguments(finish))
+        arguments = self._arguments(finish)
+        structure = jax.tree.structure(arguments[1:3])
+        *state, first, steps = self._kernel(*arguments)
+        self._packets, self._tallies = structure.unflatten(state)
         self.waiting = range(int(first), self.waiting.stop)
         self.in_flight = int(np.count_nonzero(np.array(self._packets.photon.status)))
         pace = int(steps) / (time.perf_counter() - start)

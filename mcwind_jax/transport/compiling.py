@@ -1,7 +1,16 @@
-"""Compiles a function once for each shape of its arguments, in this process and across runs."""
+"""Compiles a function once for each shape of its arguments.
 
+JAX's persistent cache spares a later process the compilation, but not the tracing before it. So the
+traced function may be kept on disk too, with `jax.export`.
+"""
+
+import hashlib
+import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -9,22 +18,89 @@ import numpy as np
 
 from mcwind_jax.transport.compiler import compiler_options
 
+_PACKAGE = Path(__file__).parents[1]
+_DIGEST_BYTES = 32
+
 _lock = threading.Lock()
-_compiled: dict[Any, Any] = {}
-
-
-def compiled(
-    function: Callable, arguments: tuple, device: Any, donated: tuple[int, ...] = ()
-) -> Any:
-    leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
-    signature = (function, device, structure, shapes)
-    if signature not in _compiled:
-        with jax.default_device(device):
-            lowered = jax.jit(function, donate_argnums=donated).lower(*arguments)
-        _compiled[signature] = lowered.compile(compiler_options(device.platform))
-    return _compiled[signature]
+_compiled: dict[Any, Callable] = {}
+# Where traces are kept, and whether this process may add to them. None keeps none.
+traces: tuple[Path, bool] | None = None
 
 
 def present_device() -> Any:
     return jax.default_device.value or jax.local_devices()[0]
+
+
+def compiled(
+    function: Callable, arguments: tuple, device: Any, donated: tuple[int, ...] = ()
+) -> Callable[..., list[jax.Array]]:
+    """What it returns takes such arguments, and gives the leaves of the function's result."""
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
+    signature = (function, device, structure, shapes)
+    with _lock:
+        if signature not in _compiled:
+            sizes = [part.num_leaves for part in structure.children()]
+            given = np.flatnonzero(np.isin(np.repeat(range(len(sizes)), sizes), donated)).tolist()
+            with jax.default_device(device):
+                flat = _traced(function, structure, shapes, device.platform)
+                lowered = jax.jit(flat, donate_argnums=given).lower(*leaves)
+            run = lowered.compile(compiler_options(device.platform))
+            _compiled[signature] = lambda *arguments: run(*jax.tree.leaves(arguments))
+        return _compiled[signature]
+
+
+def _traced(function: Callable, structure: Any, shapes: tuple, platform: str) -> Callable:
+    def flat(*leaves: jax.Array) -> list[jax.Array]:
+        return jax.tree.leaves(function(*structure.unflatten(leaves)))
+
+    flat.__name__ = function.__name__
+    if traces is None or not _is_ours(structure):
+        return flat
+    from jax import export
+
+    identity = (function.__module__, str(structure), shapes, platform, _code_version())
+    name = hashlib.sha256(repr(identity).encode()).hexdigest()
+    path, may_write = traces[0] / f"{function.__name__}-{name}-trace", traces[1]
+    if (saved := _read(path)) is None:
+        specs = (jax.ShapeDtypeStruct(*shape) for shape in shapes)
+        saved = export.export(jax.jit(flat))(*specs).serialize()
+        if may_write:
+            _write(path, saved)
+    loaded = export.deserialize(bytearray(saved))
+
+    def call(*leaves: jax.Array) -> list[jax.Array]:
+        return loaded.call(*leaves)
+
+    call.__name__ = function.__name__
+    return call
+
+
+def _is_ours(structure: Any) -> bool:
+    """A user's own class may have changed since it was traced."""
+    node = structure.node_data()
+    known = node is None or node[0].__module__.partition(".")[0] in ("builtins", _PACKAGE.name)
+    return known and all(map(_is_ours, structure.children()))
+
+
+@cache
+def _code_version() -> str:
+    digest = hashlib.sha256(f"{jax.__version__} {jax.lib.__version__} {np.__version__}".encode())
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _read(path: Path) -> bytes | None:
+    with suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
+            return content[_DIGEST_BYTES:]
+    return None
+
+
+def _write(path: Path, saved: bytes | bytearray) -> None:
+    draft = path.with_suffix(f".{os.getpid()}")
+    with suppress(OSError):
+        draft.write_bytes(hashlib.sha256(saved).digest() + saved)
+        draft.replace(path)

@@ -19,7 +19,7 @@ from mcwind_jax.transport.geometry import Geometry
 from mcwind_jax.transport.layers import cells_between
 from mcwind_jax.transport.line_widths import ROOT_PI
 from mcwind_jax.transport.packets import Photon
-from mcwind_jax.transport.pytree import once, pytree, select, take
+from mcwind_jax.transport.pytree import on_cpu, once, pytree, select, static, take
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.search import count_while
 from mcwind_jax.transport.segment import Segment
@@ -78,6 +78,8 @@ class DopplerLines:
     cut: float
     reach: float
     zone_reach: np.ndarray
+    # On a GPU, a bound on the lines that one step looks at. A CPU needs none, and has 0.
+    most_met: int = static()
 
     def first_below(self, frequency: Array) -> Array:
         def is_bluer(index: Array) -> Array:
@@ -130,7 +132,9 @@ class DopplerLines:
             return count + 1, entry, active, best, draw.stream
 
         state = (0, first, flying & self._looks_at(photon, sweep, first), none, draw.split())
-        return while_busy(lambda state: state[2], one_line, (photon, sweep), state)[3]
+        return while_busy(lambda state: state[2], one_line, (photon, sweep), state, self.most_met)[
+            3
+        ]
 
     def _ahead(self, photon: Photon, sweep: _Sweep, entry: Array) -> Array:
         """The change of D until the light is in that entry's reach."""
@@ -235,6 +239,11 @@ def list_doppler_lines(
     padding = (1, 2 ** max(len(lines).bit_length(), 3) - len(lines))
     in_zone = np.sqrt(ranges[1] * widths.inverse_mass[lines].max(initial=0.0) + ranges[3])
     reach = min(cut * float(widest[lines].max(initial=0.0)) / C_LIGHT, 0.9)
+    rising = np.asarray(gas.line_frequency)[lines][::-1]
+    span = (1 + reach) / (1 - reach) * (1 + 2 * reach)
+    overlap = (np.searchsorted(rising, rising * span, "right") - np.arange(len(rising))).max(
+        initial=0
+    )
     return DopplerLines(
         frequency=np.pad(gas.line_frequency[lines], padding, constant_values=(_FAR_BLUE, 1e-30)),
         line=np.pad(lines, padding).astype(np.int32),
@@ -244,4 +253,5 @@ def list_doppler_lines(
         cut=cut,
         reach=reach,
         zone_reach=np.minimum(cut * in_zone / C_LIGHT, reach),
+        most_met=0 if on_cpu() else int(overlap) + _LINES_PER_STEP + 1,
     )

@@ -15,13 +15,15 @@ from mcwind_jax.transport.launch import launch, place_on_star
 from mcwind_jax.transport.observers import receive_ghosts, skip_unseen, start_peel_off
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
-from mcwind_jax.transport.pytree import once
+from mcwind_jax.transport.pytree import on_cpu, once
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.tallies import Tallies, retire
 
 # The cost of a round of events in steps of flight, as tuned on the benchmark.
 _EVENT_COST = 1
 _MOST_STEPS_PER_ROUND = 64
+# About the mean on a CPU.
+_GPU_STEPS_PER_ROUND = 4
 
 
 def advance(
@@ -76,6 +78,12 @@ def _fly_while_worthwhile(
     problem: Problem, packets: Packets, tallies: Tallies
 ) -> tuple[Packets, Tallies, Array]:
     """Step on for as long as one more step moves more lanes than this round has on average."""
+
+    if not on_cpu():
+        packets, tallies = jax.lax.fori_loop(
+            0, _GPU_STEPS_PER_ROUND, lambda _, state: fly(problem, *state), (packets, tallies)
+        )
+        return packets, tallies, jnp.int32(_GPU_STEPS_PER_ROUND)
 
     def flying(packets: Packets) -> Array:
         return packets.photon.has(Status.FLYING).sum(dtype=jnp.int64)

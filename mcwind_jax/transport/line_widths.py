@@ -9,7 +9,6 @@ import math
 
 import jax
 import numpy as np
-from scipy.special import erfc
 
 from mcwind_jax.transport import maths
 from mcwind_jax.transport.backend import Numbers, namespace, pick
@@ -64,6 +63,8 @@ class LineWidths:
 
     def shares(self, edge: Numbers) -> tuple[Numbers, Numbers]:
         """Of the line's whole emission, those that are followed in the wings and in the core."""
+        from scipy.special import erfc  # slow to import
+
         wings = erfc(edge) if namespace(edge) is np else jax.lax.erfc(edge)
         return wings, 2 * edge * self.floor(edge)
 

@@ -51,6 +51,11 @@ def present_platform() -> str:
     return getattr(jax.default_device.value, "platform", None) or jax.default_backend()
 
 
+def on_cpu() -> bool:
+    """On a GPU, XLA returns to the host at each turn of a loop whose length it does not know."""
+    return present_platform() == "cpu"
+
+
 def once(value: T) -> T:
     """Compute a value once. XLA on CPU would repeat the work in each fusion that reads it."""
-    return jax.lax.optimization_barrier(value) if present_platform() == "cpu" else value
+    return jax.lax.optimization_barrier(value) if on_cpu() else value

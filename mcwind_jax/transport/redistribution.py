@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.transport.geometry import Clearance
@@ -62,6 +61,8 @@ def scatters_directly(
 def emitted_frequency(
     problem: Problem, cell: Array, line: Array, room: Clearance, draw: Draws
 ) -> Array:
+    from jax.scipy.special import ndtri  # slow to import
+
     lines, widths = problem.gas.lines, problem.gas.widths
     assert lines is not None and widths is not None
     opacity, width = once((lines.at(cell, line), widths.at(cell, line)))
@@ -108,7 +109,9 @@ def absorb_in_cores(
     nothing = (jnp.zeros_like(born), jnp.zeros_like(comoving), jnp.zeros_like(first))
     start = (first, born & overlaps(first, comoving, reach), *nothing, draw.split())
     fixed = (photon.cell, comoving, reach, room)
-    _, _, in_core, lines, line, _ = while_busy(lambda state: state[1], one_line, fixed, start)
+    _, _, in_core, lines, line, _ = while_busy(
+        lambda state: state[1], one_line, fixed, start, profiles.most_met
+    )
 
     scattering = 0.0 if gas.thomson is None else take(gas.thomson, photon.cell)
     absorption: Array | float = 0.0

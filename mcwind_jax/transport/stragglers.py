@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mcwind_jax.transport.maths import running_count
-from mcwind_jax.transport.pytree import once, select, take
+from mcwind_jax.transport.pytree import on_cpu, once, select, take
 from mcwind_jax.transport.search import count_while
 
 Fixed = TypeVar("Fixed")
@@ -24,8 +24,11 @@ def while_busy(
     turn: Callable[[Fixed, State], State],
     fixed: Fixed,
     state: State,
+    most_turns: int,
 ) -> State:
     """Arrays in `fixed` and `state` are by lane, or scalars. An idle lane may get spare turns."""
+    if not on_cpu():
+        return jax.lax.fori_loop(0, most_turns, lambda _, state: turn(fixed, state), state)
     lanes = len(busy(state))
     room = max(lanes // _LANES_PER_STRAGGLER, 1)
     state = jax.lax.while_loop(lambda s: busy(s).sum() > room, lambda s: turn(fixed, s), state)
@@ -47,6 +50,8 @@ def while_busy(
 
 def for_few(mask: Array, work: Callable[[Fixed], State], fixed: Fixed, otherwise: State) -> State:
     """`work` for the lanes of the mask alone, a sixteenth of all lanes at a time."""
+    if not on_cpu():
+        return select(mask, work(fixed), otherwise)
     lanes = len(mask)
     room = -(-lanes // _PARTS)
     count = once(running_count(mask))

@@ -13,7 +13,7 @@ from mcwind_jax.transport.detectors import Bins
 from mcwind_jax.transport.gas import ELECTRONS, STAR
 from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
-from mcwind_jax.transport.pytree import once
+from mcwind_jax.transport.pytree import on_cpu, once
 
 Tallies = dict[str, Array]
 
@@ -78,6 +78,10 @@ def add_to(
     else:
         update = jnp.where(mask, values, 0.0)
     rows = table.reshape(-1, *update.shape[1:])
+    if not on_cpu():
+        # An index past the end is dropped, and so makes no atomic add.
+        rows = rows.at[jnp.where(mask, flat, len(rows))].add(update, mode="drop")
+        return tallies | {name: rows.reshape(table.shape)}
     # Masked lanes add 0. Were they all to use one row, each would wait for the one before.
     spare = np.arange(len(mask), dtype=np.int32) % min(len(rows), _SPARE_ROWS)
     flat, update = once((jnp.where(mask, flat, spare), update))

@@ -14,12 +14,13 @@ from jax import Array
 from mcwind_jax.gas.continuous_opacity import free_free_opacity
 from mcwind_jax.gas.macro_atom.channels import Channel, Channels, light
 from mcwind_jax.transport.backend import Numbers
-from mcwind_jax.transport.pytree import once, pytree, static, take
+from mcwind_jax.transport.pytree import on_cpu, once, pytree, static, take
 from mcwind_jax.transport.random import Draws
 
 _ROW_WIDTH = 12
 # A walk that goes on for long is ended by solving its cell's chain, if that has so few states.
 _MOST_STATES_TO_SOLVE = 512
+_GPU_SOLUTIONS = 4
 
 
 @pytree
@@ -32,6 +33,7 @@ class Walk:
     pairs: Numbers
     edges: Numbers
     lanes_per_block_row: int = static()
+    most_rows: int = static()
 
     @staticmethod
     def of(channels: Channels, busy: bool) -> "Walk":
@@ -61,7 +63,16 @@ class Walk:
                 table[first_row[ends[order]] * _ROW_WIDTH + rank] = order % len(family[0])
             rows.append(table.reshape(-1, _ROW_WIDTH))
         first_row, row_count = first_row.astype(np.int32), row_count.astype(np.int32)
-        return Walk(channels, first_row, row_count, rows[0], rows[1], rows[2], 4 if busy else 16)
+        return Walk(
+            channels,
+            first_row,
+            row_count,
+            rows[0],
+            rows[1],
+            rows[2],
+            4 if busy else 16,
+            int(row_count.max()),
+        )
 
     @property
     def span(self) -> int:
@@ -88,7 +99,16 @@ class Walk:
             waiting, target = carry
             lane = jnp.argmax(waiting)
             ending = self._solved_ending(cell[lane], place[lane], uniform[lane])
-            return waiting.at[lane].set(False), target.at[lane].set(ending)
+            return waiting.at[lane].set(False), target.at[lane].set(
+                jnp.where(waiting[lane], ending, target[lane])
+            )
+
+        if not on_cpu():
+            # The other tired lanes stay as they are until a later round.
+            start = (tired, jnp.where(tired, state, target))
+            return jax.lax.fori_loop(0, _GPU_SOLUTIONS, lambda _, carry: finish_one(carry), start)[
+                1
+            ]
 
         return jax.lax.while_loop(lambda carry: carry[0].any(), finish_one, (tired, target))[1]
 
@@ -97,7 +117,7 @@ class Walk:
     ) -> Array:
         """Rows race with exponential times at their total rates, so their order does not matter."""
         lanes = len(cell)
-        block = max(lanes // self.lanes_per_block_row, 8)
+        block = max(lanes // self.lanes_per_block_row, 8) if on_cpu() else lanes
         kind = jnp.minimum(state, self.channels.k_packet + 1)
         count = jnp.where(active, take(self.row_count, kind), 0)
         ends = jnp.cumsum(count, dtype=jnp.int32)
@@ -121,6 +141,8 @@ class Walk:
 
         stuck = jnp.full(lanes, light(self.channels.dead_end), jnp.int32)
         start = (jnp.int32(0), jnp.full(lanes, jnp.inf), stuck)
+        if not on_cpu():
+            return jax.lax.fori_loop(0, self.most_rows, lambda _, carry: race(carry), start)[2]
         return jax.lax.while_loop(lambda carry: carry[0] < ends[-1], race, start)[2]
 
     def _row(

@@ -1,4 +1,4 @@
-"""Iterates each cell to eq. 14, charge balance and thermal balance in the light that falls on it."""
+"""Iterates each cell to eq. 14, charge balance and thermal balance in its incident light."""
 
 from dataclasses import dataclass, replace
 from operator import itemgetter
@@ -101,7 +101,8 @@ class Solver:
             lambda number: jax.device_get(solve(*fixed, batch(number), sweeps, shadow)),
             -(-count // size),
         )
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
+        parts = [np.concatenate(part)[:count] for part in zip(*batches, strict=True)]
+        return Solution(CellState(*parts[:3]), *parts[3:])
 
 
 def _solve(
