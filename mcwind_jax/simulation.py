@@ -8,7 +8,6 @@ from typing import Any, get_type_hints
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.atomic.source import Atoms
-from mcwind_jax.constants import ANGSTROM, C_LIGHT
 from mcwind_jax.driver import stages
 from mcwind_jax.driver.broadening_notices import report_broadening
 from mcwind_jax.driver.cost import estimate_cost
@@ -17,7 +16,7 @@ from mcwind_jax.driver.look import look
 from mcwind_jax.driver.passes import run_pass
 from mcwind_jax.driver.plausibility import question_black_body, question_keys, question_lte
 from mcwind_jax.driver.preparation import Reading, build_grid, with_star
-from mcwind_jax.driver.ray_pass import trace_rays
+from mcwind_jax.driver.ray_pass import question_ray_keys, trace_rays
 from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
 from mcwind_jax.gas.broadening import typical_blur
@@ -135,6 +134,7 @@ class Simulation(Counts, Resources):
         )
 
     def _question_keys(self) -> None:
+        question_ray_keys(self.spectrum, self.overrides)
         question_keys(self.model, self.star, self.grid, self.plasma, self.image, self.telescope)
 
     def _build(self) -> Snapshot:
@@ -201,12 +201,13 @@ class Simulation(Counts, Resources):
         report_broadening(model, transport, typed, iterations > 0)
         last, batches, rays = self.packets, 0, 0
         if (spectrum := self.spectrum).by_rays:
-            wavelength = C_LIGHT / ANGSTROM / atoms.lines.frequency
-            lines = transport.lines * int(
-                ((wavelength > spectrum.min) & (wavelength < spectrum.max)).sum()
-            )
+            seen = (atoms.line_wavelength > spectrum.min) & (atoms.line_wavelength < spectrum.max)
             last, batches, rays = ray_counts(
-                spectrum.source_packets, spectrum.rays, model.mesh.dimension, lines
+                spectrum.source_packets,
+                spectrum.rays,
+                model,
+                transport.lines * seen.sum(),
+                transport,
             )
         return Plan(
             packets=last,
@@ -248,7 +249,7 @@ def _problem(run: Snapshot, iteration: Iteration, job: Job) -> Problem:
     star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
     detectors = run.recording.detectors(run.model, run.atoms, run.transport)
     focus, stratum, spectrum = None, None, run.recording.spectrum
-    if (spectrum.focus or spectrum.by_rays) and not run.iterating:
+    if spectrum.is_focused and not run.iterating:
         blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
         focus = focus_range(geometry, detectors.bins, blur)
     # The estimators, and the rates that they feed, are those of Sobolev's lines.

@@ -23,6 +23,8 @@ _TALLY_DIMENSIONS = {
     "budget": ("budget_item",),
     "endings": ("ending",),
     "spectrum": ("wavelength", "sum"),
+    "source_spectrum": ("wavelength", "sum"),
+    "batches": ("batch", "view", "wavelength"),
     "origin": ("wavelength", "origin_index"),
     "line_light": ("line",),
     "angles": ("inclination", "azimuth", "wavelength", "sum"),

@@ -28,6 +28,8 @@ _USUAL_ITERATIONS = 6
 _NODES = 300
 # Of a packet among lines of finite width, over one among Sobolev's.
 _DOPPLER_COST = 3.0
+# Of one ray at one frequency.
+_RAY_VALUE_SECONDS = 6e-7
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,17 @@ def estimate_cost(
     before = _START_SECONDS + tabling + update + iterations * iteration + 10.0 * (iterations > 0)
     if lines and transport.line_profile == "doppler":
         packet *= _DOPPLER_COST
+    if plan.batches:
+        views = (
+            len(recording.observers) + recording.spectrum.inclinations * recording.spectrum.azimuths
+        )
+        values = (
+            views
+            * plan.batches
+            * plan.rays
+            * (recording.spectrum.bins * (1 + 5 * has_continua) + 200)
+        )
+        return Cost(memory, before + 8.0 + _RAY_VALUE_SECONDS * values, 4e6 * packet)
     # Each observer's ghost flies about as far as the packet itself.
     return Cost(memory, before, 1e6 * packet * (1 + 1.2 * len(recording.observers)))
 

@@ -10,6 +10,7 @@ from mcwind_jax.driver.job import Job
 from mcwind_jax.plasma.nlte.settings import NLTE
 from mcwind_jax.rays.batches import RayTracer
 from mcwind_jax.rays.known_lines import KnownLines
+from mcwind_jax.recording.settings import Spectrum
 from mcwind_jax.runtime.packet_queue import Backlog
 from mcwind_jax.runtime.progress_bar import showing_progress
 from mcwind_jax.runtime.signals import stop_signals
@@ -19,6 +20,14 @@ from mcwind_jax.transport.batch import Arrays
 from mcwind_jax.transport.problem import Problem
 
 logger = logging.getLogger(__name__)
+
+
+def question_ray_keys(spectrum: Spectrum, overrides: tuple[str, ...]) -> None:
+    if spectrum.by_rays and any(typed.startswith("packets=") for typed in overrides):
+        logger.warning("Rays do not use the key packets. Set spectrum.source_packets instead.")
+    for key in ("source_packets", "rays", "source_resolution"):
+        if not spectrum.by_rays and getattr(spectrum, key) != getattr(Spectrum(), key):
+            logger.warning(f"spectrum.{key} does nothing without spectrum.method=rays.")
 
 
 def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:

@@ -67,7 +67,13 @@ def amended(
 ) -> Snapshot:
     """With what a restart may change; None changes nothing."""
     config = dict(run.config)
-    if packets is not None:
+    if packets is not None and run.plan.batches:
+        if Counts(packets=packets).packets != config["packets"]:
+            raise InputError(
+                "packets: a run with spectrum.method=rays cannot be extended. Leave the key out, "
+                "or start a new run with more spectrum.source_packets and spectrum.rays."
+            )
+    elif packets is not None:
         run = _extended(run, Counts(packets=packets).packets)
         config["packets"] = run.plan.packets
     if checkpoint is not None:

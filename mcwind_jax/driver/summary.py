@@ -51,6 +51,7 @@ def summarise(run: Snapshot, seconds: dict[str, float], machine: dict[str, Any])
         "packets": Result(run).packets,
         "packets_requested": run.plan.packets,
         "seed": run.plan.seed,
+        "method": run.recording.spectrum.method,
         "populations": run.populations,
         "luminosity": Result(run).luminosity,
         "seconds": seconds,
@@ -71,7 +72,8 @@ def report_budget(run: Snapshot) -> None:
         return
     share = {name: value / luminosity["launched"] for name, value in luminosity.items()}
     logger.info(
-        f"Of {luminosity['launched']:.4g} erg/s launched, {share['escaped']:.2%} escaped, "
+        ("In the source pass, of" if run.plan.batches else "Of")
+        + f" {luminosity['launched']:.4g} erg/s launched, {share['escaped']:.2%} escaped, "
         f"{share['absorbed_by_star']:.2%} fell back on the star, {share['work']:.2%} did work on "
         f"the flow and {share['lost']:.2%} was lost."
     )

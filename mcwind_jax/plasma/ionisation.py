@@ -8,6 +8,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -130,27 +131,36 @@ class Ladders:
         return free if self.fixed is None else free + self.fixed
 
     def _shares(self, log_electrons: np.ndarray) -> np.ndarray:
-        starts, element = element_starts(self.ions), element_of_ion(self.ions)
-        exponent = self.log_weight - self.ions.charge * log_electrons[:, None]
-        exponent -= np.maximum.reduceat(exponent, starts, axis=1)[:, element]
-        # Subnormal numbers are slow, and e^−600 of an element is nothing.
-        weight = np.exp(np.maximum(exponent, -600.0)) * (exponent > -600.0)
-        return weight / np.add.reduceat(weight, starts, axis=1)[:, element]
+        # Ions come first, so that NumPy's loops run along the cells.
+        weight = self._by_ion - self.ions.charge[:, None] * log_electrons
+        for ladder in np.split(weight, element_starts(self.ions)[1:]):
+            ladder -= ladder.max(axis=0)
+            # Subnormal numbers are slow, and e^−600 of an element is nothing.
+            present = ladder > -600.0
+            np.exp(np.maximum(ladder, -600.0, out=ladder), out=ladder)
+            ladder *= present
+            ladder *= 1 / ladder.sum(axis=0)
+        return weight.T
+
+    @cached_property
+    def _by_ion(self) -> np.ndarray:
+        return np.ascontiguousarray(self.log_weight.T)
 
     def _total_nuclei(self) -> np.ndarray:
         return self.nuclei.sum(axis=1) + (0.0 if self.fixed is None else self.fixed.sum(axis=1))
 
     def balanced_electrons(self) -> np.ndarray:
         """n_e = Σ charge × N, by Newton's method in ln n_e within a shrinking bracket."""
-        charge, starts = self.ions.charge, element_starts(self.ions)
+        charge, element = self.ions.charge, element_of_ion(self.ions)
+        by_element = np.eye(element.max() + 1)[element] * charge[:, None]
         total = self._total_nuclei()
         given = 0.0 if self.fixed is None else self.fixed @ charge
         guess = np.log(np.where(total > 0, total, 1.0))
         low, high = guess + _LEAST_LOG_IONISATION, guess + math.log(charge.max(initial=0) + 1)
         for _ in range(_MOST_STEPS):
-            shares = self._shares(guess) * charge
-            mean = np.add.reduceat(shares, starts, axis=1)
-            variance = np.add.reduceat(shares * charge, starts, axis=1) - mean**2
+            shares = self._shares(guess)
+            mean = shares @ by_element
+            variance = shares @ (by_element * charge[:, None]) - mean**2
             electrons = np.maximum((self.nuclei * mean).sum(axis=1) + given, 1e-300)
             excess = np.log(electrons) - guess
             step = excess / (1 + np.maximum((self.nuclei * variance).sum(axis=1), 0) / electrons)

@@ -3,31 +3,35 @@
 import numpy as np
 
 from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.limits import TALLY_VALUES, check_limit
+from mcwind_jax.limits import RAY_BATCHES, TALLY_VALUES, check_limit
+from mcwind_jax.model.model import Model
 from mcwind_jax.transport.detectors import Bins, Sites, Sources
+from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.gas import Gas
+from mcwind_jax.transport.settings import Transport
 
+# Packets among lines alone, in homologous flow, cost a tenth as much.
+_PACKETS, _QUICK_PACKETS = 500_000, 8_000_000
 # By the model's dimension.
-_PACKETS = {1: 500_000, 2: 500_000, 3: 500_000}
-_RAYS = {1: 4096, 2: 8192, 3: 16384}
+_RAYS = {1: 2048, 2: 4096, 3: 8192}
 _FEWEST_RAYS, _MOST_RAYS_TIMES_LINES = 256, 2e7
 # The errors come from the scatter between batches. More of them also keep more ranks busy.
-_FEWEST_BATCHES, _MOST_BATCHES, _PACKETS_PER_BATCH = 16, 256, 125_000
+_FEWEST_BATCHES, _PACKETS_PER_BATCH = 16, 500_000
 # Comoving frequencies for each bin of the spectrum, and the values that their table may take.
 _PER_BIN, _MOST_ELECTRON_VALUES = 2, 2**23
 
 
 def ray_counts(
-    packets: int | None, rays: int | None, dimension: int, lines: int
+    packets: int | None, rays: int | None, model: Model, lines: int, transport: Transport
 ) -> tuple[int, int, int]:
-    """All packets, the batches, and each batch's rays for one view."""
-    packets = packets or _PACKETS[dimension]
-    rays = rays or int(
-        np.clip(_MOST_RAYS_TIMES_LINES / (lines + 1), _FEWEST_RAYS, _RAYS[dimension])
-    )
-    batches = int(
-        np.clip(2 * (packets // (2 * _PACKETS_PER_BATCH)), _FEWEST_BATCHES, _MOST_BATCHES)
-    )
+    """All packets, an even number of batches, and each batch's rays for one direction."""
+    continua = transport.electron_scattering or transport.bound_free or transport.free_free
+    quick = isinstance(model.flow, Homologous) and not continua and lines < 1000
+    packets = packets or (_QUICK_PACKETS if quick else _PACKETS)
+    most = _RAYS[model.mesh.dimension]
+    rays = rays or int(np.clip(_MOST_RAYS_TIMES_LINES / (lines + 1), _FEWEST_RAYS, most))
+    pairs = packets // (2 * _PACKETS_PER_BATCH)
+    batches = int(np.clip(2 * pairs, _FEWEST_BATCHES, RAY_BATCHES))
     return -(-packets // batches) * batches, batches, max(-(-rays // batches), 2)
 
 

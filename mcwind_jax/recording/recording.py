@@ -49,6 +49,11 @@ class Recording:
         from mcwind_jax.transport.gas import origin_count
 
         spectrum = self.spectrum
+        if spectrum.by_rays and transport.polarisation:
+            raise InputError(
+                "transport.polarisation: rays carry no polarisation. Turn it off, or set "
+                "spectrum.method=packets."
+            )
         origins = origin_count(len(atoms.ions.charge)) if spectrum.origins else 0
         self._check_size(origins, transport.polarisation)
         angles: Any = np.radians([(each.inclination, each.azimuth) for each in self.observers])
@@ -77,10 +82,12 @@ class Recording:
             )
         shortest, longest = self.image.band(self.spectrum)
         check_bins("image", shortest, longest, self.image.bins)
-        if self.spectrum.focus and (shortest < self.spectrum.min or longest > self.spectrum.max):
+        if self.spectrum.is_focused and (
+            shortest < self.spectrum.min or longest > self.spectrum.max
+        ):
             raise InputError(
                 f"image: its band, {shortest:g} to {longest:g} Å, reaches outside the range that "
-                "spectrum.focus makes. Widen spectrum.min and spectrum.max, or narrow the band."
+                "spectrum.focus or rays make. Widen spectrum.min and spectrum.max, or narrow the band."
             )
 
     def tally_sizes(self, origins: int, polarised: bool) -> dict[str, int]:
@@ -94,6 +101,9 @@ class Recording:
             "spectrum.inclinations, spectrum.azimuths or spectrum.bins": directions * bins * 3,
             "spectrum.bins or the number of observers": observers * bins * (9 if polarised else 3),
             "spectrum.bins, or set spectrum.origins=false": origins * bins,
+            "spectrum.bins or the number of observers, or use packets": (
+                self.spectrum.by_rays * limits.RAY_BATCHES * (observers + 1) * bins
+            ),
         }
 
     def _check_size(self, origins: int, polarised: bool) -> None:

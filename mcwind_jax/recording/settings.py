@@ -12,6 +12,7 @@ from mcwind_jax.storable import storable
 
 # Narrower bins than this share of their wavelength are lost to rounding.
 FINEST_STEP = 1e-12
+_MOST_ANGLES_FOR_RAYS = 1000
 
 
 def check_bins(section: str, shortest: float, longest: float, count: int) -> None:
@@ -76,6 +77,17 @@ class Spectrum(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_bins(self.section, self.min, self.max, self.bins)
+        if self.by_rays:
+            limits.check_limit(
+                "Angle bins with spectrum.method=rays",
+                self.inclinations * self.azimuths,
+                _MOST_ANGLES_FOR_RAYS,
+                "Each takes rays of its own. Lower spectrum.inclinations or spectrum.azimuths.",
+            )
+
+    @property
+    def is_focused(self) -> bool:
+        return self.focus or self.by_rays
 
     @property
     def by_rays(self) -> bool:

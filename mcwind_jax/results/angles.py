@@ -32,7 +32,7 @@ def angle_bin_columns(run: Snapshot, row: int, column: int) -> Columns:
     }
     unit = run.source_luminosity / run.packets * spectrum.inclinations * spectrum.azimuths
     sums = run.tallies["angles"][row, column]
-    return spectrum_columns(spectrum.edges(), sums, run.samples, unit, bounds)
+    return spectrum_columns(run, sums, unit, bounds)
 
 
 def angle_columns(run: Snapshot) -> Columns:

@@ -37,7 +37,7 @@ def _reason(run: Snapshot) -> str:
             f"star.band launches packets only from {wavelength[0]:g} to {wavelength[-1]:g} Å. "
             "Make it overlap spectrum.min to spectrum.max."
         )
-    if share * escaped < _FEW and not (spectrum.focus and share > 0):
+    if share * escaped < _FEW and not (spectrum.is_focused and share > 0):
         low, high = np.interp([0.01, 0.99], below, wavelength)
         return (
             f"the star emits a share of {share:.2g} of its light there, too little for "

@@ -39,6 +39,7 @@ def image_hdus(run: Snapshot, observer: int) -> "HDUList":
         "WAVEMAX": (edges[-1], "[Angstrom] in vacuum"),
         "RSTAR": (float(run.photosphere.radius), "[cm] radius of the star"),
         "PACKETS": (run.packets, "Monte Carlo packets"),
+        "METHOD": (run.recording.spectrum.method, "with rays, PACKETS are the source pass's"),
         "CREATOR": ("mcwind_jax", ""),
     }
     header = fits.Header([(key, *card) for key, card in cards.items()])

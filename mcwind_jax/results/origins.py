@@ -12,7 +12,7 @@ MOST_LINES = 500
 
 
 def origin_columns(run: Snapshot) -> Columns:
-    """A column for each process and ion that gave light. They sum to the spectrum."""
+    """A column for each process and ion that gave light. They sum to the packets' spectrum."""
     kinds = {
         gas.STAR: ("star", "left the star and met nothing"),
         gas.ELECTRONS: ("electrons", "left the star and met only electrons"),
@@ -30,7 +30,7 @@ def origin_columns(run: Snapshot) -> Columns:
     for origin, (name, meaning) in kinds.items():
         if origin == gas.STAR or light[:, origin].any():
             columns[name] = Column(light[:, origin], LUMINOSITY, meaning)
-    return Columns(columns)
+    return Columns(columns, _label(run))
 
 
 def line_columns(run: Snapshot) -> Columns:
@@ -40,7 +40,7 @@ def line_columns(run: Snapshot) -> Columns:
     shining = np.flatnonzero(light)
     top = shining[np.argsort(-light[shining], kind="stable")[:MOST_LINES]]
     lower, upper = lines.lower[top], lines.upper[top]
-    total = run.tallies["spectrum"][:, 0].sum() or 1.0
+    total = run.tallies.get("source_spectrum", run.tallies["spectrum"])[:, 0].sum() or 1.0
     unit = run.source_luminosity / run.packets
     return Columns(
         {
@@ -51,5 +51,12 @@ def line_columns(run: Snapshot) -> Columns:
             "f_lu": Column(lines.f_lu[top]),
             "luminosity": Column(light[top] * unit, LUMINOSITY, "that this line emitted last"),
             "share": Column(light[top] / total, "", "of the light in the spectrum's range"),
-        }
+        },
+        _label(run),
+    )
+
+
+def _label(run: Snapshot) -> dict[str, str]:
+    return (
+        {"light": "of the packets of the source pass, not of the rays"} if run.plan.batches else {}
     )

@@ -9,6 +9,7 @@ import numpy as np
 from mcwind_jax.errors import InputError
 from mcwind_jax.files.ecsv import Columns
 from mcwind_jax.results.emptiness import why_empty
+from mcwind_jax.results.ray_check import disagreement
 from mcwind_jax.results.spectrum_table import spectrum_columns
 from mcwind_jax.snapshot import Snapshot
 from mcwind_jax.tardis_reference.agreement import TardisComparison, compare_with_tardis
@@ -43,7 +44,13 @@ class Readout:
         """One observer's spectrum, or the average over directions, to take to the telescope."""
         from mcwind_jax.telescope.synthetic import SyntheticSpectrum
 
-        return SyntheticSpectrum.from_table(self.columns(observer))
+        run, table, estimates = self.snapshot, self.columns(observer), None
+        if run.plan.batches and run.samples > 1:
+            estimates = run.tallies["batches"][
+                : run.samples, 0 if observer is None else observer + 1
+            ]
+            estimates = estimates * (self._packet_luminosity * run.samples)
+        return SyntheticSpectrum.from_table(table, estimates)
 
     def columns(self, observer: int | None = None) -> Columns:
         """A spectrum as plain arrays, which needs no astropy."""
@@ -60,10 +67,7 @@ class Readout:
                 f"There is no observer {observer!r}: this run has spectra for "
                 f"{len(self.observer_numbers)}, counted from 0."
             )
-        edges = recording.spectrum.edges()
-        return spectrum_columns(
-            edges, sums, self.snapshot.samples, self._packet_luminosity, direction | meta
-        )
+        return spectrum_columns(self.snapshot, sums, self._packet_luminosity, direction | meta)
 
     @cached_property
     def tardis(self) -> TardisComparison | None:
@@ -112,6 +116,8 @@ class Readout:
                 "The images are empty: no light came in their band and field. Check image.min, "
                 "image.max, image.line and image.half_width (a bare number is in cm)."
             )
+        if doubt := disagreement(self.snapshot):
+            logger.warning(doubt)
         if self.tardis:
             logger.info(f"Against TARDIS ({self.tardis.title}): {self.tardis.verdict}.")
         for index, sighting in self.sightings.items():

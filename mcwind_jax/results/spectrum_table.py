@@ -6,6 +6,7 @@ import numpy as np
 
 from mcwind_jax.files.ecsv import Column, Columns
 from mcwind_jax.files.spectral_columns import LUMINOSITY, LUMINOSITY_DENSITY, wavelength_columns
+from mcwind_jax.snapshot import Snapshot
 
 
 def error_of_sum(total: np.ndarray, squares: np.ndarray, packets: int) -> np.ndarray:
@@ -18,17 +19,20 @@ def error_of_sum(total: np.ndarray, squares: np.ndarray, packets: int) -> np.nda
     return np.sqrt(np.maximum(squares - total**2 / packets, 0) * packets / (packets - 1))
 
 
-def spectrum_columns(
-    edges: np.ndarray, sums: np.ndarray, packets: int, unit: float, meta: dict[str, Any]
-) -> Columns:
+def spectrum_columns(run: Snapshot, sums: np.ndarray, unit: float, meta: dict[str, Any]) -> Columns:
     """`sums` is [bins, 3 or 9] as in transport/detectors.py; `unit` is erg/s per unit of it."""
     total, squares, count, *stokes = sums.T
-    error = error_of_sum(total, squares, packets)
+    edges, error = run.recording.spectrum.edges(), error_of_sum(total, squares, run.samples)
+    noise, counted = "Monte Carlo error, 1 sigma", "that added light to the bin"
+    if run.plan.batches:
+        noise = "of the rays and their source functions, 1 sigma"
+        counted = "of the source pass that escaped in the bin, in any direction"
+        meta = meta | {"method": "rays", "rays": run.samples * run.plan.rays}
     columns = wavelength_columns(edges) | {
         "luminosity": Column(total * unit, LUMINOSITY, "in the bin"),
-        "luminosity_error": Column(error * unit, LUMINOSITY, "Monte Carlo error, 1 sigma"),
+        "luminosity_error": Column(error * unit, LUMINOSITY, noise),
         "luminosity_density": Column(total * unit / np.diff(edges), LUMINOSITY_DENSITY),
-        "packets": Column(np.rint(count).astype(np.int64), "", "that added light to the bin"),
+        "packets": Column(np.rint(count).astype(np.int64), "", counted),
     }
     if stokes:
         q, q_error = _fraction(total, squares, *stokes[0::2])

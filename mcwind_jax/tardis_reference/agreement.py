@@ -61,7 +61,7 @@ def compare_with_tardis(run: Snapshot, spectrum: Columns) -> TardisComparison | 
     # Bins are chosen by the packets that we should have, so that missing light cannot hide.
     # A focused run has more than that.
     expected = their_packets * run.packets / case.packets
-    if run.recording.spectrum.focus:
+    if run.recording.spectrum.is_focused:
         expected = their_packets * spectrum["packets"].sum() / their_packets.sum()
     used = np.minimum(expected, their_packets) >= LEAST_PACKETS
     residuals = (ours - theirs)[used] / np.sqrt((our_variance + their_variance)[used])

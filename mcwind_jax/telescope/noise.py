@@ -23,6 +23,13 @@ class Noise:
         count = len(error)
         return cls(sparse.diags_array(error).tocsr(), np.zeros((count, 0)), np.zeros((0, count)))
 
+    @classmethod
+    def of_mean(cls, estimates: np.ndarray) -> "Noise":
+        """Of independent estimates [n, values], in each of which the values err together."""
+        count, values = estimates.shape
+        spread = (estimates - estimates.mean(axis=0)).T / np.sqrt(count * (count - 1))
+        return cls(sparse.csr_array((values, count)), spread, np.eye(count))
+
     def through(self, matrix: sparse.csr_array) -> "Noise":
         """The noise of matrix @ values."""
         return Noise(matrix @ self.local, matrix @ self.spread, self.shared)

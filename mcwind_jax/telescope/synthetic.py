@@ -34,14 +34,22 @@ class SyntheticSpectrum(BinnedSpectrum):
     """Arguments take units as config keys do."""
 
     @classmethod
-    def from_table(cls, table: Any) -> "SyntheticSpectrum":
-        """From any table with the columns of spectrum.ecsv, in its units."""
+    def from_table(cls, table: Any, estimates: np.ndarray | None = None) -> "SyntheticSpectrum":
+        """From any table with the columns of spectrum.ecsv, in its units.
+
+        If its luminosity is the mean of `estimates` [n, bins], the noise is theirs.
+        """
         low, high, luminosity, error = (
             np.asarray(table[name])
             for name in ("wavelength_low", "wavelength_high", "luminosity", "luminosity_error")
         )
         width = high - low
-        return cls(np.append(low, high[-1]), luminosity / width, Noise.independent(error / width))
+        noise = (
+            Noise.independent(error / width)
+            if estimates is None
+            else Noise.of_mean(estimates / width)
+        )
+        return cls(np.append(low, high[-1]), luminosity / width, noise)
 
     @property
     def wavelength(self) -> units.Quantity:

@@ -36,7 +36,7 @@ def compiled(
 ) -> Callable[..., list[jax.Array]]:
     """What it returns takes such arguments, and gives the leaves of the function's result."""
     leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
+    shapes = tuple((np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
     signature = (function, device, structure, shapes)
     with _lock:
         if signature not in _compiled:

@@ -45,7 +45,8 @@ def plot_origins(origins: Columns, lines: Columns, path: Path) -> None:
         charts.from_zero(axes, tops[-1], headroom=1.35)
         charts.wavelength_axis(axes, edges[0], edges[-1])
         _label_lines(axes, lines, edges, tops[-1])
-        axes.set_title("Escaping light by its last interaction", loc="left")
+        whose = "The source pass's" if origins.meta else "Escaping"
+        axes.set_title(f"{whose} light by its last interaction", loc="left")
         charts.legend_beside(axes)
 
 

@@ -144,4 +144,7 @@ def _title(axes: "Axes", subject: str, run: Snapshot) -> None:
 
 
 def _packets(run: Snapshot) -> str:
-    return f"{charts.count_text(run.packets)} packets{'' if run.finished else ' so far'}"
+    count, kind = (
+        (run.samples * run.plan.rays, "rays") if run.plan.batches else (run.packets, "packets")
+    )
+    return f"{charts.count_text(count)} {kind}{'' if run.finished else ' so far'}"
