@@ -54,7 +54,11 @@ class Columns:
             | ({"description": column.description} if column.description else {})
             for name, column in self.columns.items()
         ]
-        meta = {"meta": json.loads(json.dumps(self.meta))} if self.meta else {}
+        meta = (
+            {"meta": json.loads(json.dumps(self.meta, default=lambda value: value.tolist()))}
+            if self.meta
+            else {}
+        )
         header = yaml.safe_dump(
             {"datatype": described} | meta, default_flow_style=None, sort_keys=False, width=1000
         )

@@ -87,7 +87,8 @@ class Recording:
         ):
             raise InputError(
                 f"image: its band, {shortest:g} to {longest:g} Å, reaches outside the range that "
-                "spectrum.focus or rays make. Widen spectrum.min and spectrum.max, or narrow the band."
+                "spectrum.focus or rays make. Widen spectrum.min and spectrum.max, or narrow "
+                "the band."
             )
 
     def tally_sizes(self, origins: int, polarised: bool) -> dict[str, int]:

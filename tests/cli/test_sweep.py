@@ -8,7 +8,7 @@ import pytest
 from astropy.table import Table
 
 from mcwind_jax.cli.main import main
-from mcwind_jax.transport import batch
+from mcwind_jax.transport import compiling
 from tests.runs import (
     SUPERNOVA,
     assert_same_run,
@@ -31,10 +31,10 @@ def statuses(folder):
 
 def test_a_sweep_of_numbers_compiles_nothing_new_and_ends_with_a_table(tmp_path, capsys):
     run(*SMALL, "model.density=3e-13", "seed=2", f"output.dir={tmp_path / 'single'}")
-    kernels, sweep = len(batch._kernels), tmp_path / "sweep"
+    kernels, sweep = len(compiling._compiled), tmp_path / "sweep"
     words = [*SMALL, "model.density=1e-14,3e-13", "-m", "seed=1,2", f"output.dir={sweep}"]
     run(*words)
-    assert len(batch._kernels) == kernels
+    assert len(compiling._compiled) == kernels
     table = Table.read(sweep / "sweep.ecsv")
     assert list(map(int, table["seed"])) == [1, 2, 1, 2] and statuses(sweep) == ["finished"] * 4
     assert (sweep / "sweep.png").exists() and "model.density" in capsys.readouterr().out

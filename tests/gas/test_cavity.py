@@ -18,7 +18,7 @@ from mcwind_jax.grid.settings import Direct
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.modes import LTE
-from mcwind_jax.transport import batch, emission, interactions, kernel
+from mcwind_jax.transport import compiling, emission, interactions, kernel
 from mcwind_jax.transport.detectors import Bins, Detectors
 from mcwind_jax.transport.directions import isotropic, tilted
 from mcwind_jax.transport.flow import Homologous
@@ -74,7 +74,7 @@ def mirror_and_record_the_star(problem, packets, tallies):
 @pytest.fixture(autouse=True)
 def cavity(monkeypatch):
     # Neither we nor JAX may reuse a kernel that was traced without the test's changes.
-    monkeypatch.setattr(batch, "_kernels", {})
+    monkeypatch.setattr(compiling, "_compiled", {})
     monkeypatch.setattr(kernel, "advance", lambda *arguments: advance(*arguments))
     monkeypatch.setattr(kernel, "retire", mirror_and_record_the_star)
 

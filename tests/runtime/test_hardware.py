@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import jax
 import pytest
 
+from mcwind_jax.errors import InputError
 from mcwind_jax.runtime import hardware
 from tests.runs import SUPERNOVA, after, command, summary
 
@@ -50,6 +51,28 @@ def test_each_rank_takes_its_own_gpu(monkeypatch):
     monkeypatch.setattr(jax, "local_devices", lambda backend="gpu": gpus)
     monkeypatch.setattr(jax.config, "update", lambda name, value: None)
     assert [hardware.start_device("gpu", place).id for place in range(3)] == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "setting"),
+    [("gpu", ("jax_cuda_visible_devices", "2")), ("cpu", ("jax_platforms", "cpu"))],
+)
+def test_a_rank_opens_no_other_gpu(monkeypatch, kind, setting):
+    settings = []
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,7")
+    monkeypatch.setattr(jax, "local_devices", lambda backend="gpu": [SimpleNamespace(id=0)])
+    monkeypatch.setattr(jax.config, "update", lambda *item: settings.append(item))
+    hardware.start_device(kind, place_on_node=5, sharers=6)
+    assert setting in settings
+
+
+def test_the_reason_why_cuda_did_not_start_is_shown(monkeypatch):
+    def failing(backend):
+        raise RuntimeError("the driver\nis too old")
+
+    monkeypatch.setattr(jax, "local_devices", failing)
+    with pytest.raises(InputError, match=r"the driver is too old.*mcwind_jax\[cuda\]"):
+        hardware.start_device("gpu", 0)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")

@@ -1,3 +1,9 @@
+import jax
+import numpy as np
+
+from mcwind_jax.transport import compiling
+from mcwind_jax.transport.pytree import pytree
+from mcwind_jax.transport.vector import Vector
 from tests.runs import command
 
 COMPILE = """
@@ -18,3 +24,35 @@ def test_an_entry_that_a_kill_cut_short_is_quietly_made_again(tmp_path):
     entry.write_bytes(entry.read_bytes()[:100])
     assert command(**options) == ("42\n", "")
     assert entry.stat().st_size > 100
+
+
+def test_a_trace_is_kept_until_the_code_changes_and_is_made_again_if_damaged(tmp_path, monkeypatch):
+    traced = []
+
+    def length(vector):
+        traced.append(True)
+        return vector.norm()
+
+    def in_a_new_process():
+        monkeypatch.setattr(compiling, "_compiled", {})
+        arguments = (Vector(*np.array([2.0, 3.0, 6.0])),)
+        assert compiling.compiled(length, arguments, jax.devices()[0])(*arguments) == [7.0]
+        return len(traced)
+
+    monkeypatch.setattr(compiling, "traces", (tmp_path, True))
+    assert [in_a_new_process(), in_a_new_process()] == [1, 1]
+    (entry,) = tmp_path.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert [in_a_new_process(), in_a_new_process()] == [2, 2]
+    monkeypatch.setattr(compiling, "_code_version", lambda: "another")
+    assert in_a_new_process() == 3
+
+
+def test_no_trace_is_kept_of_a_users_own_class(tmp_path, monkeypatch):
+    @pytree
+    class Own:
+        value: float
+
+    monkeypatch.setattr(compiling, "traces", (tmp_path, True))
+    doubled = compiling.compiled(lambda own: 2 * own.value, (Own(np.ones(())),), jax.devices()[0])
+    assert doubled(Own(np.ones(()))) == [2.0] and not list(tmp_path.iterdir())

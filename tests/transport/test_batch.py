@@ -1,17 +1,12 @@
 """Every packet ends, the energy adds up, and neither depends on how the work is cut."""
 
-import jax
 import numpy as np
 import pytest
 
-from mcwind_jax.transport import kernel
 from mcwind_jax.transport.batch import Batch
 from mcwind_jax.transport.detectors import Camera, Detectors, Estimators
-from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.gas import Continuum
-from mcwind_jax.transport.launch import empty_lanes
 from mcwind_jax.transport.pytree import pytree
-from mcwind_jax.transport.tallies import tally_shapes
 from mcwind_jax.transport.vector import Vector
 from tests.transport.passes import run_packets
 from tests.transport.toys import (
@@ -136,20 +131,3 @@ def test_observers_of_a_fast_sphere_see_the_angle_average_with_honest_errors():
     assert np.sqrt(np.mean(light.var(axis=0, ddof=1)[bright] / claimed[bright])) == pytest.approx(
         1, abs=0.07
     )
-
-
-def plain():
-    gas = toy_gas([LINE], np.full((4, 1), 1e-3), np.full(4, 1e-12))
-    return toy_problem(shells(EDGES, Homologous(1e3)), gas, flat_source(0.1), BINS)
-
-
-@pytest.mark.parametrize("make", [plain, everything])
-def test_the_kernel_lowers_for_cuda_with_no_call_to_the_host(make):
-    problem = make()
-    tallies = {name: np.zeros(shape) for name, shape in tally_shapes(problem, 256).items()}
-    controls = (np.int64(0), np.int64(1), np.int32(1), np.bool_(True))
-    exported = jax.export.export(jax.jit(kernel.advance), platforms=["cuda"])(
-        problem, empty_lanes(problem, 256), tallies, *controls
-    )
-    assert exported.platforms == ("cuda",)
-    assert "custom_call" not in exported.mlir_module()

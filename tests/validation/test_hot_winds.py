@@ -119,8 +119,8 @@ def drop_stimulated_recombination(monkeypatch):
 
     monkeypatch.setattr(equations, "field_in", unstimulated)
     # A new function, so that it is traced anew and the true solver stays cached.
-    patched = solver.jax.jit(lambda *arguments: solver._solve(*arguments))
-    monkeypatch.setattr(solver, "_jitted", lambda platform: patched)
+    solve = solver._solve
+    monkeypatch.setattr(solver, "_solve", lambda *arguments: solve(*arguments))
 
 
 def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shared, monkeypatch):
