@@ -16,12 +16,10 @@ from mcwind_jax.driver.look import look
 from mcwind_jax.driver.passes import run_pass
 from mcwind_jax.driver.plausibility import question_black_body, question_keys, question_lte
 from mcwind_jax.driver.preparation import Reading, build_grid, with_star
+from mcwind_jax.driver.problems import pass_problem
 from mcwind_jax.driver.ray_pass import question_ray_keys, trace_rays
 from mcwind_jax.driver.summary import plain
 from mcwind_jax.errors import InputError
-from mcwind_jax.gas.broadening import typical_blur
-from mcwind_jax.gas.build import build_gas
-from mcwind_jax.gas.focus_importance import favour_feeding
 from mcwind_jax.grid.grid import Grid
 from mcwind_jax.grid.settings import Direct, GridSettings
 from mcwind_jax.iteration.loop import Iteration
@@ -30,8 +28,7 @@ from mcwind_jax.model.model import Model
 from mcwind_jax.model.settings import ModelSource
 from mcwind_jax.plasma.modes import LTE, Plasma
 from mcwind_jax.plasma.state import PlasmaState
-from mcwind_jax.rays.planning import make_sources, ray_counts
-from mcwind_jax.rays.sites import make_sites
+from mcwind_jax.rays.planning import ray_counts
 from mcwind_jax.recording.recording import Recording
 from mcwind_jax.recording.settings import Image, Observer, Spectrum
 from mcwind_jax.results.result import Result
@@ -44,10 +41,7 @@ from mcwind_jax.star.settings import Star
 from mcwind_jax.store.reading import run_folder
 from mcwind_jax.telescope.settings import Telescope
 from mcwind_jax.telescope.sighting import check_telescope
-from mcwind_jax.transport.detectors import Detectors
-from mcwind_jax.transport.problem import Problem, focus_range, make_problem
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.starlight import make_source
 
 logger = logging.getLogger(__name__)
 
@@ -223,9 +217,7 @@ def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
     """From any point of a run, new or stored, to its end or to the job's."""
     iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
     if is_new:
-        with job.clock.timing("plasma"):
-            run = stages.next_pass(run, iteration.begin(run.state, run.photosphere, job.share))
-        run = _next(run, iteration, job)
+        run = _with_starting_plasma(run, iteration, job)
     while run.iterating and not job.stopped_by:
         run = _transported(run, iteration, job)
         if not job.stopped_by:
@@ -236,50 +228,18 @@ def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
     return job.finish(run, lambda: _plasma_report(run, iteration))
 
 
+def _with_starting_plasma(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
+    with job.clock.timing("plasma"):
+        progress = iteration.begin(run.state, run.photosphere, job.share, run.iterating)
+    return stages.next_pass(run, progress)
+
+
 def _transported(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
     if run.backlog.count == 0:
         return run
     with job.clock.timing("setup"):
-        problem = _problem(run, iteration, job)
+        problem = pass_problem(run, iteration, job)
     return (run_pass if problem.detectors.sources is None else trace_rays)(run, problem, job)
-
-
-def _problem(run: Snapshot, iteration: Iteration, job: Job) -> Problem:
-    """What the kernel needs for the present pass: an iteration, or the last one."""
-    star, geometry = run.photosphere, run.grid.geometry(run.model, run.photosphere.radius)
-    detectors = run.recording.detectors(run.model, run.atoms, run.transport)
-    focus, stratum, spectrum = None, None, run.recording.spectrum
-    if spectrum.is_focused and not run.iterating:
-        blur = abs(star.v_rotation) + typical_blur(run.state, run.model, run.transport)
-        focus = focus_range(geometry, detectors.bins, blur)
-    # The estimators, and the rates that they feed, are those of Sobolev's lines.
-    transport = replace(run.transport, line_profile="sobolev") if run.iterating else run.transport
-    state, atoms = iteration.gas(run.progress) if run.iterating else (run.state, run.atoms)
-    gas = build_gas(state, run.model, atoms, transport, focus, job.threads, job.ranks)
-    if run.iterating:
-        estimators = iteration.estimators(run.progress)
-        detectors = Detectors(iteration.bins(detectors.bins), estimators=estimators)
-        importance, number = iteration.importance(run.progress), run.progress.done + 1
-        stratum = run.plan.iteration_packets
-    else:
-        importance = focus and favour_feeding(
-            gas, run.model, run.grid.volumes, *focus, spectrum.by_rays
-        )
-        number = 0
-        if spectrum.by_rays and focus:
-            sites = make_sites(run.model, geometry, run.grid.volumes, spectrum.source_resolution)
-            sources = make_sources(sites, gas, detectors.bins, *focus)
-            detectors = Detectors(detectors.bins, origins=detectors.origins, sources=sources)
-            stratum = run.plan.packets // run.plan.batches
-    source = make_source(
-        *(star.spectrum_through(*focus) if focus else star.spectrum()),
-        star.radius,
-        star.limb_darkening,
-        star.comoving,
-        importance,
-        star.v_rotation,
-    )
-    return make_problem(geometry, gas, source, detectors, transport, run.plan.seed, number, stratum)
 
 
 def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:

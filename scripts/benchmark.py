@@ -1,6 +1,7 @@
 """Measure speed, waiting times, parallel efficiency and scaling. Run it on an idle machine.
 
     python scripts/benchmark.py                       # speed of every case
+    python scripts/benchmark.py --parts released      # time to an accuracy, beside the release
     python scripts/benchmark.py --cases paper_scatter
     python scripts/benchmark.py --device gpu
     python scripts/benchmark.py --parts speed latency parallel scaling --charts docs/images
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import charts, waiting
+from benchmarks.released import MEASURES, released
 from benchmarks.running import Bench
 from benchmarks.speed import CASES, speed
 from benchmarks.widths import widths
@@ -35,9 +37,23 @@ def main() -> None:
         "--parts",
         nargs="+",
         default=["speed"],
-        choices=["speed", "widths", "latency", "parallel", "scaling", "estimate"],
+        choices=[
+            "released",
+            "speed",
+            "widths",
+            "latency",
+            "large",
+            "parallel",
+            "scaling",
+            "estimate",
+        ],
     )
-    parser.add_argument("--cases", nargs="+", default=[], choices=[case.name for case in CASES])
+    parser.add_argument(
+        "--cases",
+        nargs="+",
+        default=[],
+        choices=sorted({*MEASURES, *(case.name for case in CASES)}),
+    )
     parser.add_argument("--device", default="cpu", choices=["cpu", "gpu"])
     parser.add_argument(
         "--reference", type=Path, default=Path(__file__).parents[2] / "shared/reference"
@@ -50,7 +66,11 @@ def main() -> None:
         for part in options.parts:
             print(f"\n{part}")
             rows = []
-            measure = {"speed": partial(speed, names=options.cases), "widths": widths}.get(part)
+            measure = {
+                "released": partial(released, names=options.cases),
+                "speed": partial(speed, names=options.cases),
+                "widths": widths,
+            }.get(part)
             for row in (measure or getattr(waiting, part))(bench):
                 rows.append(row)
                 values = (f"{key} {shown(value)}" for key, value in row.items() if key != "case")

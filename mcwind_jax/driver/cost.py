@@ -81,9 +81,9 @@ def estimate_cost(
         iterations = (
             min(iterations, _USUAL_ITERATIONS) if plasma.stop_when_converged else iterations
         )
-        update = 1.0 + 1.5e-5 * cells * levels
+        update = 1.0 + 0.4e-5 * cells * levels
         # The field's tallies and their sums grow with the cells, until they get fewer bins.
-        memory += 0.3e9 + 200.0 * cells * levels + min(2700.0 * cells * levels, 2.2e9)
+        memory += 0.1e9 + 100.0 * cells * levels + min(300.0 * cells * levels, 0.6e9)
     iteration = tabling + update + 1.4 * packet * plan.iteration_packets
     before = _START_SECONDS + tabling + update + iterations * iteration + 10.0 * (iterations > 0)
     if lines and transport.line_profile == "doppler":
@@ -100,7 +100,7 @@ def estimate_cost(
         )
         return Cost(memory, before + 8.0 + _RAY_VALUE_SECONDS * values, 4e6 * packet)
     # Each observer's ghost flies about as far as the packet itself.
-    return Cost(memory, before, 1e6 * packet * (1 + 1.2 * len(recording.observers)))
+    return Cost(memory, before, 1e6 * packet * (1 + 0.8 * len(recording.observers)))
 
 
 def _macro_atom_bytes(atoms: AtomicData, has_continua: bool) -> float:
@@ -117,5 +117,5 @@ def _seconds_per_packet(
     depth = model.profile(model.r_min, model.r_max).depth[0] if transport.electron_scattering else 0
     flight = 0.14 + 0.115 * depth + min(7e-5 * lines, 0.017 * math.sqrt(lines))
     if not isinstance(model.flow, Homologous):
-        flight = 1.0 + 4 * flight
+        flight = 0.4 + 2 * flight if not has_continua else 1.0 + 4 * flight
     return 1e-6 * float(flight) * (2.5 if has_continua else 1.0)

@@ -37,23 +37,32 @@ def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
     each = plan.packets // plan.batches
     run = replace(run, source_luminosity=float(problem.source.luminosity))
     with job.clock.timing("setup"):
-        tracer = RayTracer.of(
+        tracer = RayTracer(
             problem,
             run.model,
             run.grid.geometry(run.model, run.photosphere.radius),
             run.grid.volumes,
             run.state.temperature,
             np.interp(problem.source.frequency, *run.photosphere.spectrum()),
-            known=_known_lines(run, problem),
-            detectors=run.recording.detectors(run.model, run.atoms, run.transport),
-            rays=plan.rays,
-            batches=plan.batches,
-            seed=plan.seed,
-            device=job.device,
-            lanes=run.transport.batch_size,
+            _known_lines(run, problem),
+            job.device,
         )
+    detectors, lanes = (
+        run.recording.detectors(run.model, run.atoms, run.transport),
+        run.transport.batch_size,
+    )
 
-    def verdict(signals: list[str | None]) -> str | None:
+    def estimate(index: int) -> tuple[Arrays, Arrays]:
+        number = run.samples + index
+        # These cancel in the mean, and their scatter adds the populations' noise to the error.
+        swing = (-1) ** number * np.sqrt(plan.batches - 1)
+        numbers, random = (
+            range(number * each, (number + 1) * each),
+            np.random.default_rng([plan.seed, number]),
+        )
+        return tracer.estimate(numbers, lanes, detectors, plan.rays, swing, random)
+
+    def verdict() -> str | None:
         reason = None if run.finished else job.reason_to_stop(next(filter(None, signals), None))
         if job.checkpoint_due and not run.finished and reason is None:
             job.checkpoint(run)
@@ -61,21 +70,16 @@ def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
 
     with showing_progress("Spectrum", run.packets, plan.packets) as show:
         while not run.finished and not job.stopped_by:
-            first, cpu_start = run.samples, time.process_time()
+            cpu_start = time.process_time()
             with job.clock.timing("transport"):
-                estimates = job.share(
-                    lambda index, first=first: tracer.estimate(first + index, each),
-                    min(job.all_threads, plan.batches - first),
-                )
-            cpu, signals = zip(
-                *ranks.gather_to_all((time.process_time() - cpu_start, stop_signals.received)),
-                strict=True,
-            )
+                estimates = job.share(estimate, min(job.all_threads, plan.batches - run.samples))
+            own = (time.process_time() - cpu_start, stop_signals.received)
+            cpu, signals = zip(*ranks.gather_to_all(own), strict=True)
             job.clock.add(transport_cpu=sum(cpu))
-            for estimate in estimates:
-                run = _with_batch(run, *estimate)
+            for tallies, light in estimates:
+                run = _with_batch(run, tallies, light)
             show(run.packets)
-            job.stopped_by = ranks.from_first(lambda signals=signals: verdict(signals))
+            job.stopped_by = ranks.from_first(verdict)
     done = run.samples - before
     logger.info(
         f"Spectrum: {done * plan.rays:,} rays for each direction, through source functions from "
@@ -86,8 +90,7 @@ def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
 
 def _known_lines(run: Snapshot, problem: Problem) -> KnownLines | None:
     """Populations give the emission if they were solved for with the processes of this pass."""
-    plasma, transport, sources = run.plasma, run.transport, problem.detectors.sources
-    assert sources is not None
+    plasma, transport, sources = run.plasma, run.transport, problem.sources
     if not isinstance(plasma, NLTE) or not (run.progress.done or plasma.start_from):
         return None
     if not (

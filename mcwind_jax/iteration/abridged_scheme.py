@@ -52,12 +52,12 @@ class AbridgedScheme(Scheme):
     def report(self, progress: Progress) -> dict[str, Any]:
         return self._whole.report(progress)
 
-    def begin(self, progress: Progress, share: Share) -> Progress:
+    def begin(self, progress: Progress, share: Share, iterates: bool) -> Progress:
         atoms, ion, gas = self._atoms, self._atoms.levels.ion, self._whole.gas
         self._whole.announce(progress)
         cut = (self._largest_shares(progress.state) < _RARE) & gas.solved_ions
         cut &= np.bincount(ion) > _LARGE_ION
-        if len(gas.rows) < _FEWEST_CELLS or not cut.any():
+        if len(gas.rows) < _FEWEST_CELLS or not cut.any() or not iterates:
             return self._whole.begin(progress, share)
         names = ", ".join(np.array(atoms.ion_names)[cut]).replace("_", " ")
         logger.info(f"Too rare to change the light: {names}. Their high levels are solved last.")
@@ -97,7 +97,13 @@ class AbridgedScheme(Scheme):
         scheme, short = self._working(progress)
         if scheme is self._whole:
             return progress
-        return self._whole.taking_over(progress, scheme.bins(short).edges, share)
+        memory = {name: item for name, item in short.memory.items() if name != "depths"}
+        if self._short is not None and "direct" in memory:
+            counted = self._short[0].lines[self._whole.gas.network.line_index]
+            memory["direct"] = _spread(memory["direct"], counted) - ~counted
+        return self._whole.taking_over(
+            replace(progress, memory=memory), scheme.bins(short).edges, share
+        )
 
     def _largest_shares(self, state: PlasmaState) -> np.ndarray:
         return ion_fractions(state, self._atoms, self._whole.gas.rows).max(axis=0)

@@ -62,11 +62,15 @@ class Iteration:
         return self._scheme.defaults() if self._scheme else (0, 100_000)
 
     def begin(
-        self, state: PlasmaState, photosphere: Photosphere, share: Share = in_turn
+        self,
+        state: PlasmaState,
+        photosphere: Photosphere,
+        share: Share = in_turn,
+        iterates: bool = True,
     ) -> Progress:
-        """Its state is the one to use from here on; with no iteration to follow, after `finish`."""
+        """Its state is the one to use from here on, even with no iteration to follow."""
         progress = Progress(state, photosphere)
-        return self._scheme.begin(progress, share) if self._scheme else progress
+        return self._scheme.begin(progress, share, iterates) if self._scheme else progress
 
     def finish(self, progress: Progress, share: Share = in_turn) -> Progress:
         """Once no further iteration is to be made."""

@@ -1,20 +1,52 @@
 """From path-length estimators (Lucy 1999) to the light that falls on each cell and line."""
 
+from collections.abc import Callable
+from operator import itemgetter
+
+import jax
 import numpy as np
 
 from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.iteration import field_tally
+from mcwind_jax.iteration.movement import leading_rates
 from mcwind_jax.plasma.nlte.cell_data import CellData
 from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
 from mcwind_jax.plasma.nlte.network import Network
 from mcwind_jax.plasma.nlte.own_light import OwnLight
+from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.rates.escape_probability import escape_probability
 from mcwind_jax.rates.thermal import intensity_per_photon
-from mcwind_jax.transport.host_tables import ratio
+from mcwind_jax.runtime.ranks import Share
+from mcwind_jax.transport.host_tables import chunks, ratio
 
 # The measured own light counts half once a cell is expected to emit this many packets in a bin.
 _OWN_PACKETS = 10.0
+
+
+def measure_cells(
+    gas: SolvedGas,
+    bins: FieldBins,
+    own_light: Callable[[slice], OwnLight],
+    tally: np.ndarray,
+    per_packet: np.ndarray,
+    old: Incident,
+    share: Share,
+) -> tuple[Incident, np.ndarray, np.ndarray]:
+    """Of the solved cells, some at a time: the field, its effective samples and `leading_rates`."""
+    parts = list(chunks(len(gas.rows), len(bins.centre)))
+
+    def measure(number: int) -> tuple[Incident, np.ndarray, np.ndarray]:
+        rows = parts[number]
+        cells, before = jax.tree.map(itemgetter(rows), (gas.cells, old))
+        # The first and last bins of the tally lie outside the edges.
+        sums, own = tally[gas.rows[rows], 1:-1], own_light(rows)
+        new = measured_field(sums, per_packet[rows], bins, cells, own)
+        path, squared = sums[..., field_tally.PATH], sums[..., field_tally.SQUARED]
+        samples = field_tally.effective_samples(path, squared).sum(axis=1)
+        return new, samples, leading_rates(gas, new, before, own, bins)
+
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *share(measure, len(parts)))
 
 
 def measured_field(

@@ -20,7 +20,7 @@ def _leading(gas: SolvedGas) -> tuple[np.ndarray, np.ndarray]:
 def leading_rates(
     gas: SolvedGas, new: Incident, old: Incident, own: OwnLight, bins: FieldBins
 ) -> np.ndarray:
-    """[3, cells, rates]: the rates that matter most, now and before, and the variance between.
+    """[cells, 3, rates]: the rates that matter most, now and before, and the variance between.
 
     They are the photoionisation of each ion's first two levels, and the pumping of its
     strongest resonance line.
@@ -32,12 +32,13 @@ def leading_rates(
     dimming = 1 / (1 + BEAM_SHARE_OF_CHORD * own.depth)
     local = (own.photons * H_PLANCK * bins.centre) @ weights
     now, before = (np.maximum(f.flux * dimming @ weights, 0) + local for f in (new, old))
-    return np.array([now, before, ((new.variance + old.variance) * dimming**2) @ weights**2])
+    variance = ((new.variance + old.variance) * dimming**2) @ weights**2
+    return np.stack([now, before, variance], axis=1)
 
 
 def field_movement(gas: SolvedGas, rates: np.ndarray) -> float:
     """How far the `leading_rates` have moved, in units of their noise."""
-    (edges, lines), columns = _leading(gas), rates.transpose(2, 0, 1)
+    (edges, lines), columns = _leading(gas), rates.T
     moves = np.array(
         [
             field_tally.deviation(now, before, noise, _RATE_TOLERANCE)

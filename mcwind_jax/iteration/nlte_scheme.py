@@ -6,6 +6,7 @@ Once the field has settled, its measurements are averaged.
 import logging
 from collections.abc import Callable
 from dataclasses import fields, replace
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -15,9 +16,9 @@ from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.iteration import field_tally
 from mcwind_jax.iteration.ionising_lines import ionising_lines
-from mcwind_jax.iteration.measurement import light_at_resonances, measured_field
-from mcwind_jax.iteration.movement import field_movement, leading_rates, thickening
-from mcwind_jax.iteration.pooling import pooled, radial_groups
+from mcwind_jax.iteration.measurement import light_at_resonances, measure_cells
+from mcwind_jax.iteration.movement import field_movement, thickening
+from mcwind_jax.iteration.pooling import pooled, radial_groups, thin_bins
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
 from mcwind_jax.limits import TALLY_VALUES, check_limit
@@ -46,17 +47,16 @@ _ITERATIONS, _PACKETS_PER_CELL = 30, 100
 # For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
 _PACKETS_PER_ION = 400_000
 # In 3D a packet counts in every cell that it crosses, so their number goes as cells^(2/3).
-_PACKETS_PER_COLUMN, _FEWEST_COLUMNS = 900.0, 445
+_PACKETS_PER_COLUMN = 900
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
 _STARVED_BELOW, _FED_ABOVE = 100, 300
 # The relative change in a cell's last sweep that counts as none.
 _SWEEP_TOLERANCE = 0.02
-# Sweeps in one update. Small models get more, as long as cells × levels² × sweeps allows.
-_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 6, 40, 5e6
+# Sweeps in one update, which a cell that still moves gets twice. Small models get more, as long as
+# cells × levels² × sweeps allows.
+_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_WORK = 3, 40, 5e6
 # Enough to add the levels of a rare ion to a solution.
 _TAKE_OVER_SWEEPS = 2
-# A bound on the depth of a continuum, below which it casts no deep shadow.
-_THIN = 3.0
 # The direct line estimator is left off by default past this many cells times lines.
 _MOST_DIRECT_VALUES = 8_000_000
 
@@ -99,9 +99,10 @@ class NLTEScheme:
         ions, cells = len(self.gas.edges_of(0)), len(self.gas.rows)
         packets = max(_PACKETS_PER_ION * min(ions, 3), _PACKETS_PER_CELL * cells)
         if self.gas.model.mesh.dimension == 3:
-            packets = _PACKETS_PER_COLUMN * max(cells ** (2 / 3), _FEWEST_COLUMNS)
+            # The metals take three times as many as H and He, as they do in 1D beside H alone.
+            packets = max(_PACKETS_PER_ION, _PACKETS_PER_COLUMN * round(cells ** (2 / 3)))
             packets *= 1 if ions <= 3 else 3
-        return _ITERATIONS, int(round(packets, -2))
+        return _ITERATIONS, packets
 
     def noise_limit(self, progress: Progress) -> float:
         return field_tally.STILL_WITHIN_NOISE if progress.settled else field_tally.WITHIN_NOISE
@@ -171,16 +172,23 @@ class NLTEScheme:
         depths = gas.edge_depths(trial, self._volumes)
         thicker = thickening(depths, memory.get("depths", depths))
         old, per_packet = _incident(memory), packet_luminosity / self._volumes[rows]
-        new, samples, rates = self._measured(state, bins, tallies["field"], per_packet, old, share)
+        new, samples, rates = measure_cells(
+            gas, bins, self._own_light(state, bins), tallies["field"], per_packet, old, share
+        )
         if "line_field" in tallies:
             counted = tallies["line_field"][np.ix_(rows, gas.network.line_index)]
             direct = light_at_resonances(counted, per_packet, gas.network, gas.cells, trial.levels)
             new = replace(new, direct=direct)
-            old = old if old.direct is not None else replace(old, direct=direct)
+            old = replace(
+                old,
+                direct=direct
+                if old.direct is None
+                else np.where(old.direct < 0, direct, old.direct),
+            )
 
         fed = samples >= _STARVED_BELOW
         limit = self.noise_limit(progress)
-        moved = max(field_movement(gas, rates[:, fed]), limit * thicker)
+        moved = max(field_movement(gas, rates[fed]), limit * thicker)
         # Once the field only jitters it is a running mean, whose weights 1, 2, 3, … let a drift
         # that hides in the noise die out.
         averaged = progress.settled + 2 if moved <= limit and progress.done else 1
@@ -194,9 +202,14 @@ class NLTEScheme:
         del old, new
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state, self._nebular)
-        task = self._task(state, star, self._pooled(incident, trial, bins), trial)
+        task = self._task(
+            state,
+            star,
+            pooled(incident, self._groups, thin_bins(gas, trial, bins, self._groups)),
+            trial,
+        )
         solution = self._solver(bins).settle(
-            task, self._sweeps // 2, 1, _SWEEP_TOLERANCE / 4, BEAM_SHARE_OF_CHORD, share
+            task, self._sweeps, 1, _SWEEP_TOLERANCE / 4, BEAM_SHARE_OF_CHORD, share
         )
         state, residual = gas.merged(state, solution, bins), np.sqrt(np.mean(solution.residual**2))
         starved = np.zeros(len(self._volumes), bool)
@@ -209,19 +222,17 @@ class NLTEScheme:
 
     def taking_over(self, progress: Progress, edges: np.ndarray, share: Share) -> Progress:
         """Solves these atoms in the field that others have found, and keeps that field's bins."""
-        dropped = ("direct", "depths", "kept_levels")
-        memory = {name: item for name, item in progress.memory.items() if name not in dropped}
-        progress, self._bins = replace(progress, memory=memory | {"edges": edges}), None
+        progress, self._bins = replace(progress, memory=progress.memory | {"edges": edges}), None
         gas, state, bins = self.gas, progress.state, self.bins(progress)
-        incident = _incident(memory)
-        if progress.done:
-            incident = self._pooled(incident, gas.populations(state), bins)
-        task = self._task(state, progress.photosphere, incident, gas.populations(state))
+        trial = gas.populations(state)
+        thin = thin_bins(gas, trial, bins, self._groups)
+        incident = pooled(_incident(progress.memory), self._groups, thin)
+        task = self._task(state, progress.photosphere, incident, trial)
         solution = self._solver(bins).settle(
             task, _TAKE_OVER_SWEEPS, 2, _SWEEP_TOLERANCE, BEAM_SHARE_OF_CHORD, share
         )
         solved = gas.merged(state, solution, bins)
-        if (earlier := memory.get("earlier_levels")) is not None:
+        if (earlier := progress.memory.get("earlier_levels")) is not None:
             change = ratio(earlier, state.levels(gas.atoms), 1.0)
             progress.memory["earlier_levels"] = (change * solved.levels(gas.atoms)).astype(
                 np.float32
@@ -274,47 +285,13 @@ class NLTEScheme:
         """For some of the solved cells at a time."""
         gas, switches = self.gas, self._switches
         chord = gas.cells.chord * gas.cells.filling * switches.own_light
-        whole = (gas.populations(state), gas.nebular_totals(state), chord)
-        return lambda rows: OwnLight.of(gas.network, bins, *_rows(whole, rows), switches.free_free)
+        whole = (gas.populations(state), gas.nebular_totals(state))
 
-    def _measured(
-        self,
-        state: PlasmaState,
-        bins: FieldBins,
-        tally: np.ndarray,
-        per_packet: np.ndarray,
-        old: Incident,
-        share: Share,
-    ) -> tuple[Incident, np.ndarray, np.ndarray]:
-        """The field, each cell's effective samples, and its `leading_rates`."""
-        gas, own_light = self.gas, self._own_light(state, bins)
-        parts = list(chunks(len(gas.rows), len(bins.centre)))
+        def own_light(rows: slice) -> OwnLight:
+            trial, others = jax.tree.map(itemgetter(rows), whole)
+            return OwnLight.of(gas.network, bins, trial, others, chord[rows], switches.free_free)
 
-        def measure(number: int) -> tuple[Incident, np.ndarray, np.ndarray]:
-            rows = parts[number]
-            # The first and last bins of the tally lie outside the edges.
-            sums, own = tally[gas.rows[rows], 1:-1], own_light(rows)
-            new = measured_field(sums, per_packet[rows], bins, _rows(gas.cells, rows), own)
-            samples = field_tally.effective_samples(
-                sums[..., field_tally.PATH], sums[..., field_tally.SQUARED]
-            )
-            rates = leading_rates(gas, new, _rows(old, rows), own, bins)
-            return new, samples.sum(axis=1), rates.swapaxes(0, 1)
-
-        new, samples, rates = jax.tree.map(
-            lambda *pieces: np.concatenate(pieces), *share(measure, len(parts))
-        )
-        return new, samples, rates.swapaxes(0, 1)
-
-    def _pooled(self, incident: Incident, trial: CellState, bins: FieldBins) -> Incident:
-        gas, network = self.gas, self.gas.network
-        if not self._groups:
-            return incident
-        # Along the path through the worst cell at each radius.
-        bound = trial.levels[:, network.edge_ends[0]] * network.edge_solved
-        bound *= (gas.cells.chord * gas.cells.filling)[:, None]
-        depth = bins.area @ sum(bound[group].max(axis=0) for group in self._groups)
-        return pooled(incident, self._groups, depth < _THIN)
+        return own_light
 
     def bins(self, progress: Progress) -> FieldBins:
         if self._bins is None:
@@ -349,7 +326,3 @@ def _stored(incident: Incident) -> dict[str, np.ndarray]:
 
 def _incident(memory: dict[str, np.ndarray]) -> Incident:
     return Incident(**{f.name: memory[f.name] for f in fields(Incident) if f.name in memory})
-
-
-def _rows(tables: Any, rows: slice) -> Any:
-    return jax.tree.map(lambda values: values[rows], tables)

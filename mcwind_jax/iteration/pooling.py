@@ -11,11 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcwind_jax.plasma.nlte.cell_data import CellState
+from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import Incident
+from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.transport.host_tables import ratio
 
 _FEWEST_ALIKE, _MOST_GROUPS = 24, 64
-_MOST_DEVIATIONS = 2.0
+_MOST_DEVIATIONS, _THIN = 2.0, 3.0
 # Of its own variance, what a cell is taken to keep however much it leans on the others.
 _LEAST_VARIANCE = 0.1
 
@@ -30,6 +33,16 @@ def radial_groups(radii: np.ndarray) -> list[np.ndarray]:
     return [group for group in groups if len(group) >= _FEWEST_ALIKE]
 
 
+def thin_bins(
+    gas: SolvedGas, trial: CellState, bins: FieldBins, groups: list[np.ndarray]
+) -> np.ndarray:
+    """Those whose continuum casts no deep shadow, even along the worst cell of each group."""
+    bound = trial.levels[:, gas.network.edge_ends[0]] * gas.network.edge_solved
+    bound *= (gas.cells.chord * gas.cells.filling)[:, None]
+    worst = sum((bound[group].max(axis=0) for group in groups), np.zeros(bound.shape[1]))
+    return bins.area @ worst < _THIN
+
+
 def pooled(incident: Incident, groups: list[np.ndarray], thin: np.ndarray) -> Incident:
     """Only in the `thin` bins: too few packets show the shadows of a thick continuum."""
     if not groups or not thin.any():
@@ -38,14 +51,16 @@ def pooled(incident: Incident, groups: list[np.ndarray], thin: np.ndarray) -> In
         np.array(moment)
         for moment in (incident.flux, incident.tilt, incident.gradient, incident.variance)
     )
-    for rows in (np.ix_(group, thin) for group in groups):
+    # A cell that no packet has reached keeps the field that it started with.
+    reached = variance[:, thin].sum(axis=1) > 0
+    for rows in (np.ix_(group[reached[group]], thin) for group in groups):
         own, noise = np.maximum(flux[rows], 0.0), variance[rows]
         # Each cell in units of its own samples, so that large and small ones count as they should.
         lit = ratio(own.sum(axis=1), noise.sum(axis=1))[:, None]
         per_sample = ratio((noise * lit**2).sum(axis=0), (own * lit).sum(axis=0))
         unit = ratio(lit, per_sample)
         counts, weight = _shrunk(own * unit)
-        shared = ratio(counts, unit)
+        shared = ratio(counts, unit, own)
         slope = ratio((tilt[rows] * lit).sum(axis=0), (own * lit).sum(axis=0))
         tilt[rows] = shared * slope + weight * (tilt[rows] - own * slope)
         steepness = np.maximum(gradient[rows], 0.0)

@@ -49,7 +49,7 @@ class Scheme(Protocol):
         """The largest move that counts as noise, in units of it."""
         return WITHIN_NOISE
 
-    def begin(self, progress: Progress, share: Share) -> Progress:
+    def begin(self, progress: Progress, share: Share, iterates: bool) -> Progress:
         return progress
 
     def gas(self, progress: Progress) -> tuple[PlasmaState, AtomicData] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcwind_jax.rays.sites import even_points
 from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.transport.detectors import Camera
 from mcwind_jax.transport.pytree import pytree
 
 _SHARE_ON_DISC = 0.375
@@ -54,13 +55,13 @@ def rings(
 
 
 def pixel_rays(
-    pixels: int,
-    half_width: float,
+    camera: Camera,
     beyond: tuple[float, float],
     towards: np.ndarray,
     random: np.random.Generator,
 ) -> Bundle:
     """One in each pixel, where its distance from the star lies between the two of `beyond`."""
+    pixels, half_width = camera.pixels, camera.half_width
     size = 2 * half_width / pixels
     x, y = (
         np.indices((pixels, pixels)).reshape(2, -1) + random.random((2, pixels**2))

@@ -15,9 +15,8 @@ from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.rays.bundles import Bundle
-from mcwind_jax.rays.known_lines import KnownLines
-from mcwind_jax.rays.source_functions import Weights
-from mcwind_jax.transport.backend import Numbers
+from mcwind_jax.rays.scene import Scene
+from mcwind_jax.rays.source_functions import SourceFunctions
 from mcwind_jax.transport.detectors import Bins
 from mcwind_jax.transport.directions import doppler_factor
 from mcwind_jax.transport.line_widths import gaussian
@@ -33,35 +32,6 @@ from mcwind_jax.transport.zones import leave_shell
 
 
 @pytree
-class Scene:
-    """What the rays of every batch need beside the packets' problem."""
-
-    weights: Weights
-    # [shells] the longest step.
-    longest: Numbers
-    # The star's L_ν at `Source.frequency`.
-    starlight: Numbers
-    # The continuum's band at the blue end of each of `Sources.frequencies`.
-    band: Numbers
-    known: KnownLines | None
-
-
-@pytree
-class SourceFunctions:
-    """In the shapes of the tallies that they come from."""
-
-    lines: Numbers
-    continuum: Numbers
-    electrons: Numbers
-    # [turns, sections] the columns of the lines that matter, by falling frequency in a section.
-    # Sections lie so far apart that they can be worked at the same time. −1 pads.
-    order: Numbers
-    turns: int
-    # As `KnownLines.emission` takes it.
-    swing: float
-
-
-@pytree
 class _Step:
     segment: Segment
     # At the point that stands for the step.
@@ -74,8 +44,7 @@ def integrate(
     problem: Problem, scene: Scene, sources: SourceFunctions, bins: Bins, rays: Bundle
 ) -> Array:
     """[rays, bins]: the isotropic-equivalent luminosity that each ray stands for."""
-    assert problem.detectors.sources is not None
-    sites, frequencies = problem.detectors.sources.sites, problem.detectors.sources.frequencies
+    sites, frequencies = problem.sources.sites, problem.sources.frequencies
     squared, shells = sites.radii**2, len(sites.radii) - 1
     frequency, width = _frequencies(bins, rays.offset)
     column = once(place_in(frequencies, frequency))
@@ -121,6 +90,7 @@ def integrate(
 
 def _frequencies(bins: Bins, offset: Array) -> tuple[Array, Array]:
     """[rays, bins]: one frequency in each bin, and the Δν that it stands for."""
+    span: Array | float
     share = (jnp.arange(bins.count) + offset[:, None]) / bins.count
     if bins.logarithmic:
         span = jnp.log(bins.longest / bins.shortest)
@@ -133,8 +103,7 @@ def _frequencies(bins: Bins, offset: Array) -> tuple[Array, Array]:
 
 def _start(problem: Problem, scene: Scene, rays: Bundle, frequency: Array) -> tuple[Photon, Array]:
     """On the star with its light, or in the dark on the far side of the gas."""
-    assert problem.detectors.sources is not None
-    star, radii = problem.source, problem.detectors.sources.sites.radii
+    star, radii = problem.source, problem.sources.sites.radii
     direction, axes = once(sky_towards(rays.inclination, rays.azimuth))
     impact = rays.x**2 + rays.y**2
     on_disc = impact < star.radius**2
@@ -147,7 +116,8 @@ def _start(problem: Problem, scene: Scene, rays: Bundle, frequency: Array) -> tu
     normal = position * (1 / star.radius)
     speed = jnp.maximum(beta.dot(normal), 0.0) if problem.relativistic and star.comoving else None
     brightness = star.brightness(direction.dot(normal), speed) / (jnp.pi * star.radius**2)
-    brightness *= 1.0 if speed is None else star.boost(speed)
+    if speed is not None:
+        brightness *= star.boost(speed)
     shift = doppler if star.comoving else jnp.ones_like(doppler)
     if star.spin is not None:
         turning = jnp.where(on_disc, star.rotation_shift(normal, direction), 1.0)
@@ -167,8 +137,7 @@ def _through_continuum(
     step: _Step,
     light: Array,
 ) -> Array:
-    gas, tally = problem.gas, problem.detectors.sources
-    assert tally is not None
+    gas, tally = problem.gas, problem.sources
     if gas.thomson is None and gas.continuum is None:
         return light
     bins, doppler = tally.frequencies, once(step.segment.doppler(step.distance))
@@ -206,8 +175,7 @@ def _through_lines(
     light: Array,
 ) -> Array:
     """Line by line in the order that the step meets them, each at the few frequencies it meets."""
-    gas, tally, segment = problem.gas, problem.detectors.sources, step.segment
-    assert tally is not None
+    gas, tally, segment = problem.gas, problem.sources, step.segment
     if not tally.lines:
         return light
     start, end = once((segment.doppler(0.0), segment.doppler(segment.length)))
@@ -217,7 +185,7 @@ def _through_lines(
     def one_line(turn: Array, light: Array) -> Array:
         column = take(sources.order, jnp.where(end <= start, turn, sources.turns - 1 - turn)).T
         present, column = (column >= 0) & (segment.length > 0), jnp.maximum(column, 0)
-        line = once(tally.first_line + column)
+        line = once(jnp.int32(tally.first_line) + column)
         centre, opacity = (
             take(gas.line_frequency, line),
             scene.weights.line(problem, step.cell, line),
@@ -226,13 +194,13 @@ def _through_lines(
         if scene.known is not None:
             source += scene.known.emission(step.cell, column, sources.swing) / (opacity + 1e-200)
         source *= C_LIGHT / centre
-        width, reach = None, 0.0
+        width, reach = None, jnp.zeros(())
         if gas.widths is not None and problem.doppler_lines is not None:
             width = once(gas.widths.at(step.cell, line))
             reach = jnp.minimum(problem.doppler_lines.cut * width / C_LIGHT, 0.9)
         first, stop = (
-            jnp.clip(jnp.ceil(place_in(bins, end) - rays.offset), 0, bins.count).astype(jnp.int32)
-            for end in (
+            jnp.clip(jnp.ceil(place_in(bins, edge) - rays.offset), 0, bins.count).astype(jnp.int32)
+            for edge in (
                 centre * (1 + reach) / jnp.minimum(start, end),
                 centre * (1 - reach) / jnp.maximum(start, end),
             )

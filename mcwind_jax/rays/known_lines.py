@@ -46,6 +46,7 @@ class KnownLines:
         energy = H_PLANCK * lines.frequency[line]
         number = atoms.ions.atomic_number[atoms.line_ion[line]]
         known = (energy < K_BOLTZMANN * t_star) & np.isin(number, list(map(SYMBOLS.index, solved)))
+        known &= np.diff(line, prepend=-1) > 0
         if not known.any():
             return None
         levels = state.levels(atoms)

@@ -54,7 +54,7 @@ def make_sources(sites: Sites, gas: Gas, bins: Bins, low: float, high: float) ->
         "Narrow spectrum.min to spectrum.max, lower spectrum.source_resolution, or use packets.",
     )
     frequencies = Bins(C_LIGHT / high, C_LIGHT / low, count, logarithmic=True)
-    return Sources(sites, frequencies, np.int32(first_line), np.int32(first_band), lines, bands)
+    return Sources(sites, frequencies, int(first_line), int(first_band), lines, bands)
 
 
 def _rounded_up(count: float) -> int:

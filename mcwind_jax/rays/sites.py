@@ -112,7 +112,7 @@ def _radii(geometry: Geometry, model: Model, resolution: float) -> np.ndarray:
     walls = np.concatenate([[inner], walls[:: len(walls) // _MOST_SHELLS + 1], [outer]])
     marks = progress(walls)
     parts = np.maximum(np.rint(np.diff(marks)), 1).astype(int)
-    between = [np.linspace(*marks[i : i + 2], n + 1)[1:-1] for i, n in enumerate(parts)]
+    between = [np.linspace(marks[i], marks[i + 1], n + 1)[1:-1] for i, n in enumerate(parts)]
     heights = np.geomspace(skin / 100, outer - inner, 1000)
     fine = np.unique(np.concatenate([walls, inner + heights[:-1], outer - heights[:-1]]))
     added = np.interp(np.concatenate(between), progress(fine), fine)

@@ -10,21 +10,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.constants import C_LIGHT, H_PLANCK, K_BOLTZMANN
+from mcwind_jax.model.model import Model
+from mcwind_jax.rates.escape_probability import least_gradient
 from mcwind_jax.rays.sites import Points, even_points, on_sphere
 from mcwind_jax.transport.backend import Numbers
 from mcwind_jax.transport.compiling import compiled
 from mcwind_jax.transport.detectors import Sites
 from mcwind_jax.transport.flow import strain
-from mcwind_jax.transport.host_tables import ratio
+from mcwind_jax.transport.host_tables import ratio, with_vacuum
 from mcwind_jax.transport.patterns import directional_escape
 from mcwind_jax.transport.polarisation import SkyAxes
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import once, pytree, take
+from mcwind_jax.transport.random import EVEN_STEPS
 from mcwind_jax.transport.vector import Vector
 
 _CHUNK_VALUES = 2**17
 _SHELLS_PER_SECTOR = 8
+_LINES_PER_SECTION, _MOST_SECTIONS = 64, 64
+# The most Sobolev depth that `Weights.trace` adds.
+_TRACE = 1e-15
 # Past this hν/kT the weight of a continuum would underflow.
 _DARKEST = 500.0
 
@@ -38,6 +44,14 @@ class Weights:
     # h/kT.
     coldness: Numbers
 
+    @staticmethod
+    def of(model: Model, temperature: np.ndarray) -> "Weights":
+        density = model.density / max(model.density.max(), 1e-300)
+        return Weights(
+            with_vacuum(_TRACE * least_gradient(model) * density),
+            with_vacuum(H_PLANCK / (K_BOLTZMANN * np.maximum(temperature, 1.0)), 1.0),
+        )
+
     def line(self, problem: Problem, cell: Array, line: Array) -> Array:
         assert problem.gas.lines is not None
         return problem.gas.lines.at(cell, line) + take(self.trace, cell)
@@ -46,6 +60,31 @@ class Weights:
         """What multiplies κ: Planck's law, in any units."""
         boltzmann = jnp.exp(-jnp.minimum(take(self.coldness, cell) * frequency, _DARKEST))
         return frequency**3 * boltzmann / (1 - boltzmann)
+
+
+@pytree
+class SourceFunctions:
+    """In the shapes of the tallies that they come from."""
+
+    lines: Numbers
+    continuum: Numbers
+    electrons: Numbers
+    # [turns, sections] the columns of the lines that matter, by falling frequency in a section.
+    # Sections lie so far apart that they can be worked at the same time. −1 pads.
+    order: Numbers
+    turns: Numbers
+    # As `KnownLines.emission` takes it.
+    swing: Numbers
+
+
+def line_order(matters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`SourceFunctions.order` and `turns`, for a mask over the lines in range."""
+    columns = np.flatnonzero(matters)
+    sections = int(np.clip(len(matters) // _LINES_PER_SECTION, 1, _MOST_SECTIONS))
+    order = np.full((-(-len(matters) // sections), sections), -1, np.int32)
+    for section, part in enumerate(np.array_split(columns, sections)):
+        order[: len(part), section] = part
+    return order, np.array(-(-len(columns) // sections), np.int32)
 
 
 def source_function(emitted: np.ndarray, integral: np.ndarray, sites: Sites) -> np.ndarray:
@@ -72,10 +111,10 @@ def site_integrals(
     problem: Problem, weights: Weights, points: Points, device: object
 ) -> dict[str, np.ndarray]:
     """Under the name and in the shape of each tally: the weight's integral over each site."""
-    sources = problem.detectors.sources
-    assert sources is not None
+    sources = problem.sources
     sites, count = sources.sites, len(points.cell)
     size = 2 ** int(np.log2(max(_CHUNK_VALUES // (sources.lines + sources.bands + 4), 16)))
+    placed = jax.device_put((problem, weights), device)
     height, turn, across = even_points(size, 3)
     sums = jax.device_put(
         (np.zeros((sites.count, sources.lines)), np.zeros((sites.count, sources.bands))),
@@ -85,11 +124,11 @@ def site_integrals(
     for start in range(0, count, size):
         rows = np.minimum(np.arange(start, start + size), count - 1)
         volume = points.volume[rows] * (np.arange(start, start + size) < count)
-        shift = start * 0.37
+        # So that no cell of a regular grid always gets the same direction.
+        shift = start * EVEN_STEPS[3]
         arguments = (
             sums,
-            problem,
-            weights,
+            *placed,
             Vector.of(points.position[rows]),
             points.cell[rows],
             points.site[rows],
@@ -99,6 +138,7 @@ def site_integrals(
         )
         sums = tuple(compiled(_added, arguments, device, donated=(0,))(*arguments))
     integrals = {"line_source": np.asarray(sums[0]), "continuum_source": np.asarray(sums[1])}
+    integrals["electron_source"] = np.zeros((sites.count // sites.classes, 0))
     if problem.gas.thomson is not None:
         electrons = np.asarray(problem.gas.thomson)[points.cell] * points.volume
         electrons = np.bincount(
@@ -121,8 +161,7 @@ def _added(
     direction: Vector,
     across: Array,
 ) -> tuple[Array, Array]:
-    sources, gas, cell = problem.detectors.sources, problem.gas, cell[:, None]
-    assert sources is not None
+    sources, gas, cell = problem.sources, problem.gas, cell[:, None]
     lines, bands = sums
     if sources.lines:
         line = jnp.minimum(

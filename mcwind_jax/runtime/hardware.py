@@ -53,7 +53,8 @@ def start_device(kind: str, place_on_node: int, threads: int = 1, sharers: int =
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if sharers > 1:
         _open_own_device_only(kind, place_on_node)
-    gpus, cause = [], ""
+    gpus: list[Any] = []
+    cause = ""
     try:
         gpus = [] if kind == "cpu" else jax.local_devices(backend="gpu")
     except RuntimeError as error:

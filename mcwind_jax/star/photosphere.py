@@ -44,7 +44,8 @@ class Photosphere:
     def spectrum_through(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """The same spectrum, with a fixed number of nodes more between two frequencies."""
         frequency, light = self.spectrum()
-        added = np.geomspace(*np.clip([low, high], frequency[0], frequency[-1]), NODES)
+        low, high = np.clip([low, high], frequency[0], frequency[-1])
+        added = np.geomspace(low, high, NODES)
         finer = np.sort(np.concatenate([frequency, added]))
         return finer, np.interp(finer, frequency, light)
 

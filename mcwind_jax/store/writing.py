@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, is_dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +111,7 @@ class StoreWriter:
 def _remembered(contents: Contents) -> dict[tuple[str, str], Callable[[], Any]]:
     """Each object, without keeping a large one alive once the run has moved on."""
     return {
-        (name, key): weakref.ref(value) if is_dataclass(value) else (lambda value=value: value)
+        (name, key): weakref.ref(value) if is_dataclass(value) else repeat(value).__next__
         for name, part in contents.parts.items()
         for key, value in part.objects.items()
     }

@@ -84,7 +84,7 @@ class Batch:
         """Work for a moment. Without `finish`, stop when nothing waits, while lanes are full."""
         start = time.perf_counter()
         arguments = self._arguments(finish)
-        structure = jax.tree.structure(arguments[1:3])
+        structure: Any = jax.tree.structure(arguments[1:3])
         *state, first, steps = self._kernel(*arguments)
         self._packets, self._tallies = structure.unflatten(state)
         self.waiting = range(int(first), self.waiting.stop)

@@ -35,6 +35,7 @@ def compiled(
     function: Callable, arguments: tuple, device: Any, donated: tuple[int, ...] = ()
 ) -> Callable[..., list[jax.Array]]:
     """What it returns takes such arguments, and gives the leaves of the function's result."""
+    structure: Any
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
     signature = (function, device, structure, shapes)
@@ -64,7 +65,7 @@ def _traced(function: Callable, structure: Any, shapes: tuple, platform: str) ->
     path, may_write = traces[0] / f"{function.__name__}-{name}-trace", traces[1]
     if (saved := _read(path)) is None:
         specs = (jax.ShapeDtypeStruct(*shape) for shape in shapes)
-        saved = export.export(jax.jit(flat))(*specs).serialize()
+        saved = bytes(export.export(jax.jit(flat))(*specs).serialize())
         if may_write:
             _write(path, saved)
     loaded = export.deserialize(bytearray(saved))
@@ -99,7 +100,7 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _write(path: Path, saved: bytes | bytearray) -> None:
+def _write(path: Path, saved: bytes) -> None:
     draft = path.with_suffix(f".{os.getpid()}")
     with suppress(OSError):
         draft.write_bytes(hashlib.sha256(saved).digest() + saved)

@@ -51,6 +51,7 @@ def emit(
     comoving = aberrated(direction, beta) if problem.relativistic else direction
     if peel_off is not None:
         # The chance over its mean. For a line, the count of trials is 1/mean without bias.
+        assert found.chance is not None
         trials = peel_off.trials + found.trials
         intensity = found.chance * (
             trials if dipole is None else jnp.where(dipole.applies, 1.5, trials)

@@ -22,8 +22,7 @@ from mcwind_jax.transport.vector import Vector
 
 
 def _site(problem: Problem, cell: Array, position: Vector) -> Array:
-    assert problem.detectors.sources is not None
-    sites = problem.detectors.sources.sites
+    sites = problem.sources.sites
     return once(sites.at(cell, count_below(sites.radii[1:-1], once(position.norm()))))
 
 
@@ -36,8 +35,7 @@ def record_emission(
     tallies: Tallies,
 ) -> Tallies:
     """`emitting` is the photon in the comoving frame, and `emitted` what has become of it."""
-    sources = problem.detectors.sources
-    assert sources is not None
+    sources = problem.sources
     site, left = _site(problem, emitting.cell, emitting.position), emitted.status != emitting.status
     if sources.lines:
         energy, column = emitting.energy, line - sources.first_line
@@ -58,8 +56,7 @@ def sample_electrons(
     problem: Problem, photon: Photon, flown: Array, draw: Draws, tallies: Tallies
 ) -> Tallies:
     """One random point stands for the step."""
-    sources = problem.detectors.sources
-    assert sources is not None
+    sources = problem.sources
     position = once(photon.position + photon.direction * (flown * draw()))
     cell, beta = (
         once(problem.finder.cell(position)),

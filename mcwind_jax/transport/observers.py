@@ -64,7 +64,7 @@ def skip_unseen(problem: Problem, packets: Packets) -> Packets:
         return packets
     photon, detectors = packets.photon, problem.detectors
     bands = [detectors.bins] + ([] if detectors.camera is None else [detectors.camera.bins])
-    reach = 2 * problem.zones.speed + (
+    reach: Array | float = 2 * problem.zones.speed + (
         0.0 if problem.source.spin is None else 2 * abs(problem.source.spin)
     )
     if problem.gas.electron_speed is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from mcwind_jax.constants import C_LIGHT
-from mcwind_jax.transport.detectors import Bins, Detectors
+from mcwind_jax.transport.detectors import Bins, Detectors, Sources
 from mcwind_jax.transport.doppler_lines import DopplerLines, list_doppler_lines
 from mcwind_jax.transport.flow import Flow, Homologous
 from mcwind_jax.transport.flow_survey import FlowSurvey, is_homologous
@@ -57,6 +57,12 @@ class Problem:
     @property
     def has_large_grid(self) -> bool:
         return any(np.size(table) > _CACHED_CELLS for table in jax.tree.leaves(self.finder))
+
+    @property
+    def sources(self) -> Sources:
+        """Only the source pass of the rays has them."""
+        assert self.detectors.sources is not None
+        return self.detectors.sources
 
     @property
     def stops_at_walls(self) -> bool:

@@ -23,6 +23,7 @@ class Measured:
     seconds: float
     gigabytes: float
     folder: Path
+    cpu_seconds: float
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -44,6 +45,8 @@ class Bench:
     scratch: Path
     reference: Path
     device: str
+    # The folder of another version of the package, to run in place of this one.
+    code: Path | None = None
 
     def run(
         self,
@@ -61,6 +64,7 @@ class Bench:
             start = time.perf_counter()
             process = subprocess.Popen(
                 [*launcher, *COMMAND, *keys, *settings],
+                cwd=self.code,
                 stdout=log,
                 stderr=log,
                 env=os.environ
@@ -74,7 +78,7 @@ class Bench:
                 f"{' '.join(keys)} ended unexpectedly:\n{(folder / 'log').read_text()}"
             )
         peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Measured(seconds, peak_bytes / 1e9, folder / "run")
+        return Measured(seconds, peak_bytes / 1e9, folder / "run", usage.ru_utime + usage.ru_stime)
 
     def peers(self) -> dict[str, float]:
         """The packets per CPU second that each peer would reach here and now, if known."""

@@ -111,7 +111,7 @@ CASES = (
 )
 
 
-def _rate(run: Measured, device: str, with_updates: bool) -> float:
+def packet_rate(run: Measured, device: str, with_updates: bool) -> float:
     """Over all passes. On a GPU the time is the wall clock's."""
     summary = run.summary
     seconds = summary["seconds"]
@@ -135,7 +135,7 @@ def speed(bench: Bench, names: list[str]) -> Iterator[dict[str, Any]]:
         after = bench.peers()
         row: dict[str, Any] = {
             "case": case.name,
-            "packets/s": _rate(run, bench.device, with_updates),
+            "packets/s": packet_rate(run, bench.device, with_updates),
         }
         if after:
             peer = (before[case.peer] + after[case.peer]) / 2

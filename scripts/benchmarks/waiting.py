@@ -12,6 +12,11 @@ from benchmarks.running import Bench, Measured
 from benchmarks.speed import CASES, PAPER
 
 Rows = Iterator[dict[str, Any]]
+CLUMPED_NLTE = [
+    *("+experiment=hot_wind", "plasma=nlte", "model=clumped_wind", "model.temperature=30000"),
+    *("model.shells=24", "model.latitudes=16", "model.longitudes=24", "model.v_base=100km/s"),
+    *("model.mass_loss_rate=1e-5Msun/yr", "model.abundances={H:0.72,He:0.28}"),
+]
 
 
 def _row(case: str, run: Measured, **more: Any) -> dict[str, Any]:
@@ -24,6 +29,23 @@ def latency(bench: Bench) -> Rows:
     yield _row("tardis_compare, nothing cached", bench.run(PAPER, cached=False))
     bench.run(PAPER, "packets=1e5")
     yield _row("1e5 packets, second run", bench.run(PAPER, "packets=1e5"))
+
+
+def large(bench: Bench) -> Rows:
+    """That wind in NLTE to convergence, on all cores, with nothing cached."""
+    for name, side, gas in (
+        ("H and He", 64, []),
+        ("eight elements", 16, ["model.abundances=solar"]),
+    ):
+        cells = [f"model.{axis}={side}" for axis in ("shells", "latitudes", "longitudes")]
+        run = bench.run(*CLUMPED_NLTE, *cells, *gas, "packets=1e5", cached=False)
+        found = run.summary["iterations"]
+        yield _row(
+            f"{side}³ cells, {name}",
+            run,
+            iterations=found["done"],
+            converged=str(found["converged"]),
+        )
 
 
 def parallel(bench: Bench) -> Rows:
@@ -84,11 +106,7 @@ def estimate(bench: Bench) -> Rows:
         for case in CASES
         if case.name in names and (bench.reference.exists() or not case.needs_reference)
     }
-    cases["clumped wind in NLTE"] = [
-        *("+experiment=hot_wind", "plasma=nlte", "model=clumped_wind", "model.temperature=30000"),
-        *("model.shells=24", "model.latitudes=16", "model.longitudes=24", "model.v_base=100km/s"),
-        *("model.mass_loss_rate=1e-5Msun/yr", "model.abundances={H:0.72,He:0.28}"),
-    ]
+    cases["clumped wind in NLTE"] = CLUMPED_NLTE
     for name, keys in cases.items():
         keys = [*(key for key in keys if not key.startswith("packets=")), "output.plots=false"]
         cost = bench.run(*keys, "packets=0").summary["estimate"]

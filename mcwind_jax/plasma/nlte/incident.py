@@ -33,6 +33,7 @@ class Incident:
     gradient: Numbers
     variance: Numbers
     # [cells, lines] photons per state from the resonances themselves, if those were counted.
+    # −1 for a line whose were not.
     direct: Numbers | None = None
 
     def blended(self, new: "Incident", gain: np.ndarray) -> "Incident":
@@ -92,7 +93,7 @@ class LineLight:
             return LineLight(occupation, gradient, xp.zeros(()), xp.zeros(()))
         swept = direct_use * cells.mean_gradient * cells.chord / (2 * C_LIGHT)
         resonances = xp.maximum(density, 1e-30) * swept[:, None]
-        share = 1 - _DIRECT_SAMPLES / (resonances + _DIRECT_SAMPLES)
+        share = (1 - _DIRECT_SAMPLES / (resonances + _DIRECT_SAMPLES)) * (incident.direct >= 0)
         return LineLight(occupation, gradient, incident.direct, share)
 
     def seen(
