@@ -1,5 +1,6 @@
 # @package _global_
 # Hα of an O supergiant's wind in NLTE, from which a mass-loss rate is measured.
+# Add spectrum.method=rays for the same profile far sooner.
 defaults:
   - override /model: o_star_wind
   - override /plasma: nlte
