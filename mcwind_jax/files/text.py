@@ -46,7 +46,8 @@ def read_text(path: Path | str) -> str:
     """The whole text, with \\n line ends."""
     path = Path(path)
     require_text(path, read_head(path))
-    return _decode(read_bytes(path))
+    # NumPy's strings drop a last NUL, and would read a damaged 3E+0\0 as 3.
+    return _decode(read_bytes(path)).replace("\0", "\N{REPLACEMENT CHARACTER}")
 
 
 def read_head(path: Path | str) -> str:

@@ -4,6 +4,7 @@ import json
 import logging
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,10 +20,12 @@ from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.model.mesh import Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.modes import LTE, DiluteLTE, Nebular
+from mcwind_jax.recording.recording import Recording
 from mcwind_jax.recording.settings import Spectrum
 from mcwind_jax.results.result import Result
 from mcwind_jax.results.spectrum_table import spectrum_columns
 from mcwind_jax.results.sweep_table import SweepJob, write_sweep
+from mcwind_jax.snapshot import Plan
 from mcwind_jax.telescope.settings import Telescope
 
 COLUMNS = "wavelength wavelength_low wavelength_high luminosity luminosity_error"
@@ -93,7 +96,9 @@ def test_errors_of_luminosity_and_polarisation_equal_the_scatter():
     i = random.uniform(0.5, 1.5, (trials, packets)) * (random.random((trials, packets)) < 0.8)
     q, u = i * random.normal(0.4, 0.2, i.shape), i * random.normal(0, 0.3, i.shape)
     sums = np.array([i, i * i, i > 0, q, u, q * q, u * u, i * q, i * u]).sum(axis=2).T
-    table = spectrum_columns(np.arange(1.0, trials + 2), sums, packets, 7.0, {})
+    recording = Recording(spectrum=Spectrum(bins=trials))
+    run = SimpleNamespace(recording=recording, samples=packets, plan=Plan())
+    table = spectrum_columns(run, sums, 7.0, {})
     for name in ("luminosity", "q", "u"):
         assert table[f"{name}_error"].mean() == pytest.approx(table[name].std(), rel=0.07)
     assert table["q"].mean() == pytest.approx(0.4, abs=2e-3)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mcwind_jax.errors import InputError
@@ -98,6 +98,7 @@ def test_cut_short(copy, place):
 
 @settings(max_examples=40)
 @given(place=PLACES, junk=st.sampled_from([b"x", b"\x00", b"\xff", b"?", b"*"]))
+@example(place=0.181640625, junk=b"\x00")
 def test_junk_in_a_row_of_numbers(text_copy, place, junk):
     def damage(content):
         digits = [n for n in range(1, len(content)) if content[n - 1 : n + 1].isdigit()]

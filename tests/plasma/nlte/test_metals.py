@@ -79,7 +79,7 @@ def test_metals_cool_the_wind(carbon):
 def test_carbon_is_ionised_through_its_line_at_312_angstrom(carbon):
     # Past 54 eV this star is dark, as one is behind helium.
     progress = carbon.begin()
-    state, gas = progress.state, carbon.iteration._scheme._gas
+    state, gas = progress.state, carbon.iteration._scheme._whole.gas
     lit = gas.network.continua.threshold < 1.3e16
     dark = replace(state.radiation, photoionisation=state.radiation.photoionisation * lit)
     shares = ionising_lines(gas, replace(state, radiation=dark))
