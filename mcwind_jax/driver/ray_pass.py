@@ -1,6 +1,7 @@
 """The last pass with spectrum.method=rays: batches over all threads and ranks, with checkpoints."""
 
 import logging
+import re
 import time
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 
 def question_ray_keys(spectrum: Spectrum, overrides: tuple[str, ...]) -> None:
-    if spectrum.by_rays and any(typed.startswith("packets=") for typed in overrides):
+    if spectrum.by_rays and any(re.match("packets=(?!0$)", typed) for typed in overrides):
         logger.warning("Rays do not use the key packets. Set spectrum.source_packets instead.")
     for key in ("source_packets", "rays", "source_resolution"):
         if not spectrum.by_rays and getattr(spectrum, key) != getattr(Spectrum(), key):
