@@ -195,14 +195,8 @@ class Simulation(Counts, Resources):
         report_broadening(model, transport, typed, iterations > 0)
         last, batches, rays = self.packets, 0, 0
         if (spectrum := self.spectrum).by_rays:
-            seen = (atoms.line_wavelength > spectrum.min) & (atoms.line_wavelength < spectrum.max)
-            last, batches, rays = ray_counts(
-                spectrum.source_packets,
-                spectrum.rays,
-                model,
-                transport.lines * seen.sum(),
-                transport,
-            )
+            counts, band = (spectrum.source_packets, spectrum.rays), (spectrum.min, spectrum.max)
+            last, batches, rays = ray_counts(*counts, band, model, atoms, transport)
         return Plan(
             packets=last,
             batches=batches,

@@ -1,7 +1,10 @@
 """How many packets, rays and batches a spectrum takes, and what its packets must measure."""
 
+import math
+
 import numpy as np
 
+from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.limits import RAY_BATCHES, TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
@@ -12,6 +15,8 @@ from mcwind_jax.transport.settings import Transport
 
 # Packets among lines alone, in homologous flow, cost a tenth as much.
 _PACKETS, _QUICK_PACKETS = 500_000, 8_000_000
+# Those packets serve a range of so many times the greatest speed.
+_WINDOW = 16.0
 # By the model's dimension.
 _RAYS = {1: 2048, 2: 4096, 3: 8192}
 _FEWEST_RAYS, _MOST_RAYS_TIMES_LINES = 256, 2e7
@@ -22,13 +27,25 @@ _PER_BIN, _MOST_ELECTRON_VALUES = 2, 2**23
 
 
 def ray_counts(
-    packets: int | None, rays: int | None, model: Model, lines: int, transport: Transport
+    packets: int | None,
+    rays: int | None,
+    band: tuple[float, float],
+    model: Model,
+    atoms: AtomicData,
+    transport: Transport,
 ) -> tuple[int, int, int]:
-    """All packets, an even number of batches, and each batch's rays for one direction."""
+    """All packets, an even number of batches, and each batch's rays for one direction.
+
+    `band` is the spectrum's, in Å. The counts that are not given grow with its width.
+    """
+    wavelength = atoms.line_wavelength
+    lines = transport.lines * np.count_nonzero((wavelength > band[0]) & (wavelength < band[1]))
+    windows = np.log(band[1] / band[0]) * C_LIGHT / (_WINDOW * max(model.speeds().max(), 1.0))
+    wider = int(np.clip(windows, 1, 4)) if transport.line_profile == "sobolev" else 1
     continua = transport.electron_scattering or transport.bound_free or transport.free_free
     quick = isinstance(model.flow, Homologous) and not continua and lines < 1000
-    packets = packets or (_QUICK_PACKETS if quick else _PACKETS)
-    most = _RAYS[model.mesh.dimension]
+    packets = packets or (_QUICK_PACKETS if quick else _PACKETS * wider)
+    most = _RAYS[model.mesh.dimension] * math.isqrt(wider)
     rays = rays or int(np.clip(_MOST_RAYS_TIMES_LINES / (lines + 1), _FEWEST_RAYS, most))
     pairs = packets // (2 * _PACKETS_PER_BATCH)
     batches = int(np.clip(2 * pairs, _FEWEST_BATCHES, RAY_BATCHES))
