@@ -45,7 +45,8 @@ def integrate(
 ) -> Array:
     """[rays, bins]: the isotropic-equivalent luminosity that each ray stands for."""
     sites, frequencies = problem.sources.sites, problem.sources.frequencies
-    squared, shells = sites.radii**2, len(sites.radii) - 1
+    # No ray hits the star, though by rounding one that grazes it would seem to.
+    squared, shells = (sites.radii**2).at[0].set(0.0), len(sites.radii) - 1
     frequency, width = _frequencies(bins, rays.offset)
     column = once(place_in(frequencies, frequency))
     photon, light = _start(problem, scene, rays, frequency)
@@ -63,22 +64,17 @@ def integrate(
 
         lines = partial(_through_lines, problem, scene, sources, bins, rays, frequency, here)
         continuum = partial(_through_continuum, problem, scene, sources, frequency, column, here)
-        # Either may come first, so that neither hides the other too much.
-        light = jax.lax.fori_loop(
-            0,
-            2,
-            lambda turn, light: jax.lax.cond(
-                (turn > 0) ^ (phase[0] < 0.5), lines, continuum, light
-            ),
-            light,
-        )
+
+        def one_part(turn: Array, light: Array) -> Array:
+            """Either may come first, so that neither hides the other too much."""
+            return jax.lax.cond((turn > 0) ^ (phase[0] < 0.5), lines, continuum, light)
+
+        light = jax.lax.fori_loop(0, 2, one_part, light)
         leaves = inside & (segment.length >= to_edge)
         moved = replace(
             photon,
             position=photon.position + photon.direction * segment.length,
-            zone=jnp.maximum(
-                photon.zone + jnp.where(leaves, jnp.where(inward, -1, 1), 0), 0
-            ).astype(jnp.int32),
+            zone=photon.zone + leaves * jnp.where(inward, -1, 1).astype(jnp.int32),
             doppler=segment.doppler(segment.length),
         )
         return once(moved), light, (phase + EVEN_STEPS[0]) % 1

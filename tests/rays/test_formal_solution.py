@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mcwind_jax as mc
-from mcwind_jax.rays import batches
+from mcwind_jax.rays import batches, views
 from tests.validation.doublet_winds import (
     BAND,
     EDGES,
@@ -107,3 +107,16 @@ def test_a_saturated_doublet_of_finite_width_is_the_reference(tmp_path):
     expected, noise = reference("saturated_doublet")
     assert np.all(np.abs(flux - expected) < 0.01 + 3.5 * np.hypot(error, noise))
     assert error.max() < 0.02
+
+
+def test_rays_that_graze_the_star_get_past_it(tmp_path, monkeypatch):
+    rings = views.rings
+
+    def grazing(*arguments):
+        rays = rings(*arguments)
+        scale = RADIUS * (1 + 1e-15) / np.hypot(rays.x, rays.y)
+        return replace(rays, x=rays.x * scale, y=rays.y * scale)
+
+    monkeypatch.setattr(views, "rings", grazing)
+    flux, _ = normalised(by_rays(ejecta(tmp_path), rays=4096))
+    assert np.isfinite(flux).all() and flux.max() > 0

@@ -69,7 +69,7 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
     snapshot = halpha_run(tmp_path, case, thermal, "packets=3e6", *AS_SIROCCO)
     theirs, ours = json.loads((case / "case.json").read_text()), summary(tmp_path)
     light, squares, _ = snapshot.tallies["spectrum"].T
-    width, error = equivalent_width(*normalised(light, np.sqrt(squares))[:2])
+    width, _ = equivalent_width(*normalised(light, np.sqrt(squares))[:2])
     escaped = np.mean(ours["iterations"]["history"]["escaped_luminosity"][1:])
     escaped /= snapshot.photosphere.luminosity
     print(f"{name}: {snapshot.progress.done} iterations, {escaped:.4f} escapes, Hα {width:.1f} Å")
@@ -77,15 +77,33 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
 
     assert snapshot.progress.converged
     assert escaped == pytest.approx(theirs["escaped_fraction"], rel=0.005)
-    their_width = theirs["halpha_equivalent_width"]
-    their_error = theirs["halpha_equivalent_width_error"]
-    assert width == pytest.approx(their_width, abs=3.5 * np.hypot(error, their_error))
+    # Sirocco's lack of stimulated recombination makes its line weaker; see the next test.
+    assert 0 < width - theirs["halpha_equivalent_width"] < 0.25 * width
     for quantity, tolerance in {"t_rad": 0.005, "dilution": 0.01, "temperature": 0.05}.items():
         assert misfit[quantity].max() < tolerance, quantity
     assert misfit["H_I_n1"].max() < 0.1 and misfit["H_I_n3"].max() < 0.35
     assert misfit["H_I"][BRIGHT.stop :].max() < 0.1 and misfit["H_I"][BRIGHT].max() < 0.2
     # Far out, Sirocco's |(n·∇)v| in place of n·∇v·n weakens the star's pumping of Lyman α.
     assert np.sqrt(np.mean(misfit["H_I_n2"] ** 2)) < 0.15 and misfit["H_I_n2"].max() < 0.3
+
+
+@pytest.mark.parametrize("name", ["wind_h", "wind_h_thermal"])
+def test_without_stimulated_recombination_halpha_is_that_of_sirocco(
+    shared, tmp_path, monkeypatch, name
+):
+    drop_stimulated_recombination(monkeypatch)
+    case = shared / "reference/sirocco" / name
+    keys = [f"plasma.thermal_balance={'thermal' in name}", "iteration_packets=1e5"]
+    snapshot = halpha_run(
+        tmp_path, case, *keys, "transport.relativity=full", "spectrum.method=rays"
+    )
+    batches = snapshot.tallies["batches"][:, 0]
+    widths = [equivalent_width(*normalised(light, light)[:2])[0] for light in batches]
+    width, error = np.mean(widths), np.std(widths, ddof=1) / np.sqrt(len(widths))
+    print(f"{name}: Hα {width:.1f} ± {error:.1f} Å")
+    theirs = json.loads((case / "case.json").read_text())
+    noise = np.hypot(error, theirs["halpha_equivalent_width_error"])
+    assert width == pytest.approx(theirs["halpha_equivalent_width"], abs=3.5 * noise)
 
 
 def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
