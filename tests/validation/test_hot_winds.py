@@ -38,6 +38,8 @@ pytestmark = pytest.mark.validation
 AS_SIROCCO = ["transport.relativity=full", "transport.polarisation=true"]
 # Its rates lack stimulated recombination, which counts where the dilution is over 0.1.
 BRIGHT = slice(0, 5)
+# Leaving it out here takes a tenth from the core of Hα, and puts that below Sirocco's.
+_BY_THE_RATES = 0.05
 
 
 def halpha_run(folder, case, *keys):
@@ -111,7 +113,7 @@ def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
     theirs, offset = table(case / "halpha.csv"), np.abs(WAVELENGTH - HALPHA)
     # The wind itself reaches 49 Å.
     parts = {"core": offset < 10, "wings": (offset > 50) & (offset < 90)}
-    deviations = {}
+    agrees = {}
     for thermal in (True, False):
         keys = [*AS_SIROCCO, f"transport.thermal_electrons={thermal}", "packets=1.5e7"]
         light, squares, _ = halpha_run(tmp_path / str(thermal), case, *keys).tallies["spectrum"].T
@@ -120,12 +122,14 @@ def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
             ours, other = (
                 2 * (x[part] - 1).sum() for x in (profile, theirs["flux_over_continuum"])
             )
+            # The continuum comes from 80 bins, and its noise is common to the whole part.
             noise = 2 * np.linalg.norm(np.hypot(error, theirs["error"])[part])
+            noise *= np.sqrt(1 + part.sum() / 80)
             print(f"thermal {thermal}, {name}: {ours:.2f} against {other:.2f} ± {noise:.2f} Å")
-            deviations[thermal, name] = (ours - other) / noise
-    assert abs(deviations[True, "wings"]) < 3 and abs(deviations[True, "core"]) < 3
+            agrees[thermal, name] = abs(ours - other) < 3 * noise + _BY_THE_RATES * other
+    assert agrees[True, "wings"] and agrees[True, "core"]
     # Sirocco's wings are too noisy to rule out coherent scattering; its core does.
-    assert deviations[False, "core"] > 5
+    assert not agrees[False, "core"]
 
 
 def drop_stimulated_recombination(monkeypatch):
