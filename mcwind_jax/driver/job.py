@@ -144,6 +144,13 @@ class Job:
             return "checkpoint.wall_time"
         return stop_signals.received or signal_elsewhere
 
+    def after_pause(self, run: Snapshot, signal_elsewhere: str | None) -> str | None:
+        """The reason to stop, if there is one. A run that goes on is saved if that is due."""
+        reason = None if run.finished else self.reason_to_stop(signal_elsewhere)
+        if self.checkpoint_due and not run.finished and reason is None:
+            self.checkpoint(run)
+        return reason
+
     def checkpoint(self, run: Snapshot) -> None:
         if self._writer is not None:
             start = self.clock.elapsed

@@ -84,9 +84,7 @@ def _lead(run: Snapshot, dealer: Dealer, threads: Threads, job: Job) -> Snapshot
         return has_moved and (job.checkpoint_due or job.reason_to_stop(dealer.signal) is not None)
 
     def verdict() -> tuple[bool, str | None]:
-        reason = None if run.finished else job.reason_to_stop(dealer.signal)
-        if job.checkpoint_due and not run.finished and reason is None:
-            job.checkpoint(run)
+        reason = job.after_pause(run, dealer.signal)
         return run.backlog.count > 0 and reason is None, reason
 
     with showing_progress(label, before, before + remaining) as show:

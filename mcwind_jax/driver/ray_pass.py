@@ -4,6 +4,7 @@ import logging
 import re
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -63,12 +64,6 @@ def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
         )
         return tracer.estimate(numbers, lanes, detectors, plan.rays, swing, random)
 
-    def verdict() -> str | None:
-        reason = None if run.finished else job.reason_to_stop(next(filter(None, signals), None))
-        if job.checkpoint_due and not run.finished and reason is None:
-            job.checkpoint(run)
-        return reason
-
     with showing_progress("Spectrum", run.packets, plan.packets) as show:
         while not run.finished and not job.stopped_by:
             cpu_start = time.process_time()
@@ -80,7 +75,8 @@ def trace_rays(run: Snapshot, problem: Problem, job: Job) -> Snapshot:
             for tallies, light in estimates:
                 run = _with_batch(run, tallies, light)
             show(run.packets)
-            job.stopped_by = ranks.from_first(verdict)
+            signal = next(filter(None, signals), None)
+            job.stopped_by = ranks.from_first(partial(job.after_pause, run, signal))
     done = run.samples - before
     logger.info(
         f"Spectrum: {done * plan.rays:,} rays for each direction, through source functions from "

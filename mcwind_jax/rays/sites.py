@@ -15,6 +15,7 @@ from mcwind_jax.transport.geometry import Geometry
 from mcwind_jax.transport.host_tables import with_vacuum
 from mcwind_jax.transport.layers import thin_edges
 from mcwind_jax.transport.random import EVEN_STEPS
+from mcwind_jax.transport.starlight import piled
 from mcwind_jax.transport.vector import Vector
 
 # Shells for each factor e in the radius, in the height above the star and in the depth below the
@@ -127,10 +128,7 @@ def site_points(
     cut = with_vacuum((sites.lowest < sites.highest)[:-1] & (volumes > 0), False)
     first = np.searchsorted(radii[1:], geometry.nearest[cut[:-1]], side="right")
     stop = np.searchsorted(radii[:-1], geometry.farthest[cut[:-1]])
-    reached = np.cumsum(
-        np.bincount(first, minlength=shells + 1) - np.bincount(stop, minlength=shells + 1)
-    )
-    shell = np.flatnonzero(reached[:shells])
+    shell = np.flatnonzero(piled(first, stop, np.ones(len(first)), shells))
     count = _DIRECTIONS[model.mesh.dimension]
     if model.mesh.dimension == 1:
         count = int(np.clip(_MOST_POINT_VALUES / shells / (columns + 1), _FEWEST_DIRECTIONS, count))
