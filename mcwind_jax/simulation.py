@@ -209,7 +209,7 @@ class Simulation(Counts, Resources):
 
 def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
     """From any point of a run, new or stored, to its end or to the job's."""
-    iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport)
+    iteration = Iteration(run.plasma, run.model, run.atoms, run.grid, run.transport, run.plan.seed)
     if is_new:
         run = _with_starting_plasma(run, iteration, job)
     while run.iterating and not job.stopped_by:

@@ -42,7 +42,13 @@ class Iteration:
     """Holds only what is fixed for the run; all that changes is in a `Progress`."""
 
     def __init__(
-        self, plasma: Plasma, model: Model, atoms: AtomicData, grid: Grid, transport: Transport
+        self,
+        plasma: Plasma,
+        model: Model,
+        atoms: AtomicData,
+        grid: Grid,
+        transport: Transport,
+        seed: int = 0,
     ) -> None:
         self._plasma, self._atoms = plasma, atoms
         self._mass = model.density * grid.volumes
@@ -54,7 +60,7 @@ class Iteration:
             from mcwind_jax.iteration.nlte_scheme import NLTEScheme
 
             self._scheme = AbridgedScheme(
-                atoms, lambda atoms: NLTEScheme(plasma, model, atoms, grid.volumes, transport)
+                atoms, lambda atoms: NLTEScheme(plasma, model, atoms, grid, transport, seed)
             )
 
     def defaults(self) -> tuple[int, int]:

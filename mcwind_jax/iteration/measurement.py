@@ -9,6 +9,7 @@ import numpy as np
 from mcwind_jax.constants import C_LIGHT, H_PLANCK
 from mcwind_jax.iteration import field_tally
 from mcwind_jax.iteration.movement import leading_rates
+from mcwind_jax.iteration.thick_continuum import TracedField
 from mcwind_jax.plasma.nlte.cell_data import CellData
 from mcwind_jax.plasma.nlte.field_bins import FieldBins
 from mcwind_jax.plasma.nlte.incident import BEAM_SHARE_OF_CHORD, Incident
@@ -31,6 +32,7 @@ def measure_cells(
     tally: np.ndarray,
     per_packet: np.ndarray,
     old: Incident,
+    traced: TracedField | None,
     share: Share,
 ) -> tuple[Incident, np.ndarray, np.ndarray]:
     """Of the solved cells, some at a time: the field, its effective samples and `leading_rates`."""
@@ -38,10 +40,10 @@ def measure_cells(
 
     def measure(number: int) -> tuple[Incident, np.ndarray, np.ndarray]:
         rows = parts[number]
-        cells, before = jax.tree.map(itemgetter(rows), (gas.cells, old))
+        cells, before, known = jax.tree.map(itemgetter(rows), (gas.cells, old, traced))
         # The first and last bins of the tally lie outside the edges.
         sums, own = tally[gas.rows[rows], 1:-1], own_light(rows)
-        new = measured_field(sums, per_packet[rows], bins, cells, own)
+        new = measured_field(sums, per_packet[rows], bins, cells, own, known)
         path, squared = sums[..., field_tally.PATH], sums[..., field_tally.SQUARED]
         samples = field_tally.effective_samples(path, squared).sum(axis=1)
         return new, samples, leading_rates(gas, new, before, own, bins)
@@ -50,7 +52,12 @@ def measure_cells(
 
 
 def measured_field(
-    tally: np.ndarray, per_packet: np.ndarray, bins: FieldBins, cells: CellData, own: OwnLight
+    tally: np.ndarray,
+    per_packet: np.ndarray,
+    bins: FieldBins,
+    cells: CellData,
+    own: OwnLight,
+    traced: TracedField | None,
 ) -> Incident:
     """`tally` is [cells, bins, columns], and `per_packet` one packet's luminosity per volume.
 
@@ -63,6 +70,8 @@ def measured_field(
     photon_energy = H_PLANCK * bins.edges[:-1] + own.offset
     expected = own.emission * photon_energy * cells.filling[:, None] / per_packet
     trust = expected / (expected + _OWN_PACKETS) / (1 + own.depth)
+    last = slice(len(bins.centre) - (0 if traced is None else traced.trust.shape[1]), None)
+    trust[:, last] = 0.0
     # With bound-free transport off, nothing is computed in its place.
     own_path = tally[..., field_tally.OWN] if own.path.any() else np.zeros_like(path)
     foreign = np.maximum(path - own_path, 0.0)
@@ -74,7 +83,7 @@ def measured_field(
     tilt = (tally[..., field_tally.TIMES_FREQUENCY] - bins.centre * path) / (bins.width / 2)
     computed_tilt = (photon_energy / H_PLANCK - bins.centre) / (bins.width / 2)
     computed *= undimmed
-    return Incident(
+    field = Incident(
         flux=scale * kept * path - computed,
         tilt=scale * kept * tilt - computed * computed_tilt,
         gradient=scale * kept * tally[..., field_tally.TIMES_GRADIENT]
@@ -83,6 +92,12 @@ def measured_field(
         * tally[..., field_tally.SQUARED]
         * ratio(foreign + trust**2 * own_path, path),
     )
+    if traced is not None:
+        for name, added in vars(traced.added).items():
+            if added is not None:
+                moment = getattr(field, name)[:, last]
+                moment[:] = moment * traced.trust ** (1 + (name == "variance")) + added
+    return field
 
 
 def light_at_resonances(

@@ -14,6 +14,7 @@ import numpy as np
 
 from mcwind_jax.atomic.data import AtomicData
 from mcwind_jax.constants import C_LIGHT
+from mcwind_jax.grid.grid import Grid
 from mcwind_jax.iteration import field_tally
 from mcwind_jax.iteration.ionising_lines import ionising_lines
 from mcwind_jax.iteration.measurement import light_at_resonances, measure_cells
@@ -21,6 +22,7 @@ from mcwind_jax.iteration.movement import field_movement, thickening
 from mcwind_jax.iteration.pooling import pooled, radial_groups, thin_bins
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
+from mcwind_jax.iteration.thick_continuum import first_traced_bin, traced_field
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.nlte.absent_ions import left_out_ions, question_left_out, report_left_out
@@ -67,10 +69,12 @@ class NLTEScheme:
         plasma: NLTE,
         model: Model,
         atoms: AtomicData,
-        volumes: np.ndarray,
+        grid: Grid,
         transport: Transport,
+        seed: int,
     ) -> None:
-        self._plasma, self._volumes = plasma, volumes
+        self._plasma, self._grid, self._seed = plasma, grid, seed
+        self._volumes = volumes = grid.volumes
         self.stops_when_converged = plasma.stop_when_converged
         self.gas = gas = SolvedGas.of(model, atoms, volumes, plasma.solved_elements(atoms))
         transport = transport.resolved(continua=True)
@@ -142,7 +146,9 @@ class NLTEScheme:
 
     def estimators(self, progress: Progress) -> Estimators:
         lines = bool(self._direct_use(progress.photosphere).any())
-        return Estimators(self.bins(progress).edges, lines, self.gas.model.mesh.dimension == 3)
+        edges, first = self.bins(progress).edges, self._first_traced(progress)
+        traced_above = edges[first] if first < len(edges) - 1 else np.inf
+        return Estimators(edges, lines, self.gas.model.mesh.dimension == 3, traced_above)
 
     def importance(self, progress: Progress) -> Importance:
         gas, bins = self.gas, self.bins(progress)
@@ -172,8 +178,14 @@ class NLTEScheme:
         depths = gas.edge_depths(trial, self._volumes)
         thicker = thickening(depths, memory.get("depths", depths))
         old, per_packet = _incident(memory), packet_luminosity / self._volumes[rows]
+        own_light, packets = self._own_light(state, bins), tallies["endings"].sum()
+        traced = None
+        if (first := self._first_traced(progress)) < len(bins.centre):
+            place = (self._grid.geometry(gas.model, star.radius), self._volumes)
+            seed = [self._seed, progress.done]
+            traced = traced_field(gas, bins, first, own_light, star, *place, packets, seed, share)
         new, samples, rates = measure_cells(
-            gas, bins, self._own_light(state, bins), tallies["field"], per_packet, old, share
+            gas, bins, own_light, tallies["field"], per_packet, old, traced, share
         )
         if "line_field" in tallies:
             counted = tallies["line_field"][np.ix_(rows, gas.network.line_index)]
@@ -202,12 +214,8 @@ class NLTEScheme:
         del old, new
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state, self._nebular)
-        task = self._task(
-            state,
-            star,
-            pooled(incident, self._groups, thin_bins(gas, trial, bins, self._groups)),
-            trial,
-        )
+        thin = thin_bins(gas, trial, bins, self._groups)
+        task = self._task(state, star, pooled(incident, self._groups, thin), trial)
         solution = self._solver(bins).settle(
             task, self._sweeps, 1, _SWEEP_TOLERANCE / 4, BEAM_SHARE_OF_CHORD, share
         )
@@ -216,6 +224,11 @@ class NLTEScheme:
         starved[rows] = ~fed
         moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
         memory = memory | _stored(incident) | {"depths": depths}
+        if self._switches.own_light and first == len(bins.centre):
+            thin = thin_bins(gas, solution.gas, bins, self._groups)
+            own_light = self._own_light(state, bins)
+            first = first_traced_bin(gas, bins, own_light, thin, per_packet, packets)
+            memory["first_traced"] = np.array([first])
         # Their last change is a sample of the noise of the populations.
         memory["earlier_levels"] = progress.state.levels(gas.atoms).astype(np.float32)
         return replace(progress, state=state, starved=starved, memory=memory), moved
@@ -258,6 +271,10 @@ class NLTEScheme:
             "inverted_lines": inverted,
             "field_bins": self._bin_count,
         }
+
+    def _first_traced(self, progress: Progress) -> int:
+        """The bin from which on the gas's light is traced. Once chosen, it stays."""
+        return int(progress.memory.get("first_traced", [len(self.bins(progress).centre)])[0])
 
     def _solver(self, bins: FieldBins) -> Solver:
         coldest = self._plasma.min_temperature if self._plasma.thermal_balance else None

@@ -19,6 +19,8 @@ continuum_source  [sites, bands in range]  the same of recombination and free-fr
 electron_source   [sites/classes, frequencies]  the same of what electrons scatter
 """
 
+import math
+
 from jax import Array
 
 from mcwind_jax.transport.backend import Numbers, namespace, pick
@@ -57,6 +59,8 @@ class Estimators:
     lines: bool = static(default=False)
     # Every step ends at a cell's wall, so each cell gets its exact length of path.
     every_cell: bool = static(default=False)
+    # Above this frequency, the light of any cell's continuum counts as a cell's own.
+    traced_above: float = math.inf
 
 
 @pytree

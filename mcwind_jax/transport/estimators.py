@@ -50,7 +50,8 @@ def sample_field(
     frequency = photon.frequency * doppler
     sums = [path, path * frequency, path * segment.gradient(distance), path**2]
     if packets.home is not None:
-        sums.append(jnp.where(cell == packets.home, path, 0.0))
+        is_traced = (packets.home >= 0) & (frequency >= estimators.traced_above)
+        sums.append(jnp.where((cell == packets.home) | is_traced, path, 0.0))
     place = (cell, count_below(estimators.field_edges, frequency))
     tallies = add_to(tallies, "field", place, counts, sums)
 

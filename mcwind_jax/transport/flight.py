@@ -13,6 +13,7 @@ from mcwind_jax.transport import maths
 from mcwind_jax.transport.doppler_lines import Candidate
 from mcwind_jax.transport.emissivities import sample_electrons
 from mcwind_jax.transport.estimators import sample_field
+from mcwind_jax.transport.geometry import cell_ahead
 from mcwind_jax.transport.interactions import scatter_in_flight
 from mcwind_jax.transport.line_widths import gaussian
 from mcwind_jax.transport.packets import Packets, Photon, Status
@@ -25,9 +26,6 @@ from mcwind_jax.transport.tallies import Tallies
 from mcwind_jax.transport.vector import Vector
 from mcwind_jax.transport.zones import leave_shell
 
-# A point on a wall belongs to the cell that lies this share of its radius ahead.
-_LOOK_AHEAD = 1e-10
-
 
 def fly(
     problem: Problem, packets: Packets, tallies: Tallies, meets_lines: bool = True
@@ -37,7 +35,7 @@ def fly(
     profiles, flying = problem.doppler_lines, photon.has(Status.FLYING)
     to_edge, inward = leave_shell(problem.zones.radius_squared, photon)
     walks = profiles or problem.zones.walks_cells or problem.stops_at_walls
-    here = _cell_ahead(problem, photon) if walks else None
+    here = cell_ahead(problem.finder, photon.position, photon.direction) if walks else None
     within, limit = None, to_edge
     if here is not None and problem.stops_at_walls:
         within, limit = here[0], jnp.minimum(to_edge, here[1])
@@ -117,14 +115,6 @@ def _cell_where(problem: Problem, needed: Array, position: Vector) -> Array:
         # The other lanes all look at one place, and so do not wait for memory.
         position = position * needed.astype(float)
     return once(problem.finder.cell(position))
-
-
-def _cell_ahead(problem: Problem, photon: Photon) -> tuple[Array, Array]:
-    """The cell in which a step begins, and the distance to its wall."""
-    ahead = _LOOK_AHEAD * photon.position.norm()
-    inside = once(photon.position + photon.direction * ahead)
-    cell = once(problem.finder.cell(inside))
-    return cell, once(ahead + problem.finder.wall(inside, photon.direction))
 
 
 def _trace(problem: Problem, photon: Photon, to_edge: Array) -> Segment:

@@ -7,8 +7,11 @@ import numpy as np
 from jax import Array
 
 from mcwind_jax.transport.flow import Flow
-from mcwind_jax.transport.pytree import pytree
+from mcwind_jax.transport.pytree import once, pytree
 from mcwind_jax.transport.vector import Vector
+
+# A point on a wall belongs to the cell that lies this share of its radius ahead.
+_LOOK_AHEAD = 1e-10
 
 
 @pytree
@@ -33,6 +36,13 @@ class CellFinder(Protocol):
         ...
 
     def clearance(self, position: Vector) -> Clearance: ...
+
+
+def cell_ahead(finder: CellFinder, position: Vector, direction: Vector) -> tuple[Array, Array]:
+    """The cell in which a step begins, and the distance to its wall."""
+    ahead = _LOOK_AHEAD * position.norm()
+    inside = once(position + direction * ahead)
+    return once(finder.cell(inside)), once(ahead + finder.wall(inside, direction))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.nlte.solver import Solution, Solver, Task
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.star.photosphere import Photosphere
+from mcwind_jax.transport.backend import ALL
 
 # Of more cells than this, only one is solved for each group that is alike.
 _MOST_CELLS = 1024
@@ -22,10 +23,11 @@ _SWEEPS = 30
 _MOST_REPEATS, _SETTLED = 5, 5e-4
 
 
-def thin_field(gas: SolvedGas, bins: FieldBins, star: Photosphere) -> Incident:
+def thin_field(gas: SolvedGas, bins: FieldBins, star: Photosphere, part: slice = ALL) -> Incident:
     """The star's light times the model's dilution, with no preferred direction."""
     frequency, weights, places = gauss_points(bins.edges)
     weights = weights * np.interp(frequency, *star.spectrum(), 0.0, 0.0) / (np.pi * star.radius**2)
+    weights = weights[part]
     dilution = starting_field(gas.model, star).dilution[gas.rows, None]
     flux, tilt = dilution * weights.sum(axis=1), dilution * (weights @ places)
     return Incident(flux, tilt, flux * gas.cells.mean_gradient[:, None], np.zeros_like(flux))
