@@ -15,11 +15,12 @@ from mcwind_jax.transport.host_tables import ratio
 from mcwind_jax.transport.pytree import once, pytree, select
 from mcwind_jax.transport.vector import Vector
 
-_LANES, _PARTS = 512, 4
+_LANES, _PARTS = 256, 4
 # For each row of cells that a chord can follow. A cell is then crossed some 50 times.
 _CHORDS_PER_ROW = 28
 # Rounding could hold a chord at a corner for ever.
 _MOST_STEPS = 100_000
+_OPAQUE = 1e15
 
 
 @pytree
@@ -38,6 +39,9 @@ class Chords:
         impact = reach * np.sqrt(random.random(shape))
         from_larger = np.append(np.cumsum(radii[::-1] ** -2.0)[::-1], 0.0) / len(radii)
         density = (impact < star) / star**2 + from_larger[np.searchsorted(radii, impact)]
+        # Neighbours in a group then take about as many steps.
+        order = np.argsort(impact, axis=None)
+        impact, density = (values.ravel()[order].reshape(shape) for values in (impact, density))
         direction, other = (Vector.of(random.normal(size=(*shape, 3))) for _ in range(2))
         across = direction.cross(other)
         return Chords(
@@ -73,17 +77,21 @@ def trace_chords(
     count = _CHORDS_PER_ROW * len(radii) ** (1 - 1 / dimension)
     groups, star = int(np.ceil(count / (_LANES * _PARTS))), geometry.star_radius
     spheres = np.array([star, geometry.outer_radius])
-    gas = jax.device_put(jax.tree.map(np.asarray, (geometry.finder, spheres, opacity, emission)))
+    # In single precision, with the star's radius and each bin's brightest gas as units.
+    brightest = emission.max(axis=0) * star
+    tables = (np.minimum(opacity * star, _OPAQUE), ratio(emission * star, brightest))
+    gas = (geometry.finder, spheres, *(table.astype(np.float32) for table in tables))
+    gas = jax.device_put(jax.tree.map(np.asarray, gas))
 
     def chords(part: int) -> Chords:
         return Chords.draw(radii, star, groups, np.random.default_rng([*seed, part]))
 
     integrate = compiled(_sums_along, (*gas, chords(0)), present_device())
-    sums = sum(share(lambda part: np.asarray(integrate(*gas, chords(part))[0]), _PARTS))
+    sums = sum(share(lambda part: np.asarray(integrate(*gas, chords(part))), _PARTS))
     bins = opacity.shape[1]
     entering, weight, starlit, counts = np.split(sums, [bins, 2 * bins, 3 * bins], axis=1)
     return TracedLight(
-        entering=ratio(entering, weight),
+        entering=ratio(entering, weight) * brightest,
         transmitted=ratio(starlit, counts[:, :1]),
         crossings=counts[:, 1:2],
         from_star=counts[:, 2:],
@@ -107,13 +115,16 @@ def _sums_along(
             before_star = (surface > 0) & (along < 0)
             left = jnp.where(before_star, -surface, end) - along
             length = once(jnp.clip(wall, 0.0, jnp.maximum(left, 0.0)))
-            depth = jnp.maximum(opacity[cell] * length[:, None], 1e-12)
+            flown, area = (
+                value.astype(np.float32)[:, None] for value in (length / spheres[0], chord.area)
+            )
+            depth = jnp.maximum(opacity[cell] * flown, 1e-12)
             lost = once(-jnp.expm1(-depth))
-            path = once(length[:, None] * lost / depth)
-            weight, crosses = path * chord.area[:, None], length > 0
-            lit = (surface > 0) & ~before_star
-            counts = jnp.stack([lit * length * chord.area, crosses, lit & crosses], axis=1)
-            row = jnp.concatenate([diffuse * weight, weight, starlight * weight, counts], axis=1)
+            path = once(flown * lost / depth)
+            weight, crosses = path * area, flown > 0
+            lit = ((surface > 0) & ~before_star)[:, None]
+            counts = [lit * flown * area, crosses, lit & crosses]
+            row = jnp.concatenate([diffuse * weight, weight, starlight * weight, *counts], axis=1)
             onward = (diffuse * (1 - lost) + emission[cell] * path, starlight * (1 - lost))
             lands = before_star & (wall >= left)
             behind = (jnp.zeros_like(diffuse), jnp.ones_like(starlight))
@@ -124,7 +135,8 @@ def _sums_along(
         def goes_on(state: tuple) -> Array:
             return (state[1] < end).any() & (state[-1] < _MOST_STEPS)
 
-        dark = jnp.zeros((len(end), opacity.shape[1]))
+        dark = jnp.zeros((len(end), opacity.shape[1]), np.float32)
         return jax.lax.while_loop(goes_on, step, (sums, -end, dark, dark, 0))[0], None
 
-    return jax.lax.scan(group, jnp.zeros((len(opacity), 3 * opacity.shape[1] + 3)), chords)[0]
+    sums = jnp.zeros((len(opacity), 3 * opacity.shape[1] + 3), np.float32)
+    return jax.lax.scan(group, sums, chords)[0]

@@ -41,7 +41,7 @@ class DiluteField:
     @staticmethod
     def of(field: np.ndarray, volumes: np.ndarray, packet_luminosity: float) -> "DiluteField":
         """All three are 0 in a cell that no packet reached."""
-        total = field[: len(volumes)].sum(axis=1)
+        total = np.ones(field.shape[1]) @ field[: len(volumes)]
         frequency = ratio(total[:, TIMES_FREQUENCY], total[:, PATH])
         t_rad = H_PLANCK * frequency / (MEAN_PLANCK_ENERGY * K_BOLTZMANN)
         light = total[:, PATH] * packet_luminosity

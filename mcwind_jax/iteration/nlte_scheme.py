@@ -87,7 +87,9 @@ class NLTEScheme:
         self._nebular = plasma.nebular(model)
         self._speed = model.summary()["v_max"]
         self._has_lines = transport.lines
-        self._bin_count = plasma.field_bins or bin_count(gas.network, len(volumes))
+        self._bin_count = plasma.field_bins or bin_count(
+            gas.network, len(volumes), model.mesh.dimension
+        )
         remedy = "Use a model with fewer cells, or lower plasma.field_bins."
         check_limit("Field tallies", 5.0 * len(volumes) * self._bin_count, TALLY_VALUES, remedy)
         if plasma.line_estimator == "direct":

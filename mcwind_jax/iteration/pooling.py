@@ -21,6 +21,8 @@ _FEWEST_ALIKE, _MOST_GROUPS = 24, 64
 _MOST_DEVIATIONS, _THIN = 2.0, 3.0
 # Of its own variance, what a cell is taken to keep however much it leans on the others.
 _LEAST_VARIANCE = 0.1
+_NONE, _MOST_COUNTS = 1e-20, 1e15
+_MOMENTS = ("flux", "tilt", "gradient", "variance")
 
 
 def radial_groups(radii: np.ndarray) -> list[np.ndarray]:
@@ -47,53 +49,59 @@ def pooled(incident: Incident, groups: list[np.ndarray], thin: np.ndarray) -> In
     """Only in the `thin` bins: too few packets show the shadows of a thick continuum."""
     if not groups or not thin.any():
         return incident
-    flux, tilt, gradient, variance = (
-        np.array(moment)
-        for moment in (incident.flux, incident.tilt, incident.gradient, incident.variance)
-    )
+    moments = [np.array(getattr(incident, name)) for name in _MOMENTS]
     # A cell that no packet has reached keeps the field that it started with.
-    reached = variance[:, thin].sum(axis=1) > 0
-    for rows in (np.ix_(group[reached[group]], thin) for group in groups):
-        own, noise = np.maximum(flux[rows], 0.0), variance[rows]
-        # Each cell in units of its own samples, so that large and small ones count as they should.
-        lit = ratio(own.sum(axis=1), noise.sum(axis=1))[:, None]
-        per_sample = ratio((noise * lit**2).sum(axis=0), (own * lit).sum(axis=0))
-        unit = ratio(lit, per_sample)
-        counts, weight = _shrunk(own * unit)
-        shared = ratio(counts, unit, own)
-        slope = ratio((tilt[rows] * lit).sum(axis=0), (own * lit).sum(axis=0))
-        tilt[rows] = shared * slope + weight * (tilt[rows] - own * slope)
-        steepness = np.maximum(gradient[rows], 0.0)
-        mean = ratio((steepness * unit).sum(axis=1), (own * unit).sum(axis=1))[:, None]
-        gradient[rows] = ratio(_shrunk(ratio(steepness * unit, mean))[0] * mean, unit)
+    reached = incident.variance @ thin > 0
+    for rows in (group[reached[group]] for group in groups):
+        whole = [moment[rows] for moment in moments]
+        shared = _pooled_group(*(part.compress(thin, axis=1) for part in whole))
+        for moment, part, values in zip(moments, whole, shared, strict=True):
+            part[:, thin] = values
+            moment[rows] = part
+    return replace(incident, **dict(zip(_MOMENTS, moments, strict=True)))
+
+
+def _pooled_group(
+    flux: np.ndarray, tilt: np.ndarray, gradient: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    own, steepness = np.maximum(flux, 0.0), np.maximum(gradient, 0.0)
+    # Each cell in units of its own samples, so that large and small ones count as they should.
+    lit = ratio(own.sum(axis=1), noise.sum(axis=1))
+    light = lit @ own
+    per_light = ratio(light, lit**2 @ noise)
+    unit, size = np.outer(lit, per_light), np.outer(ratio(1.0, lit), ratio(1.0, per_light))
+    counts, weight = _shrunk(own * unit)
+    shared, slope = np.where(size > 0, counts * size, own), ratio(lit @ tilt, light)
+    mean = ratio(steepness @ per_light, own @ per_light)[:, None]
+    return (
         # What noise left below zero still counts against the neighbouring bins.
-        flux[rows] = shared + np.minimum(flux[rows], 0.0)
-        variance[rows] = ratio(counts, unit**2) * np.maximum(weight**2, _LEAST_VARIANCE)
-    return replace(incident, flux=flux, tilt=tilt, gradient=gradient, variance=variance)
+        shared + np.minimum(flux, 0.0),
+        shared * slope + weight * (tilt - own * slope),
+        _shrunk(steepness * unit * ratio(1.0, mean))[0] * mean * size,
+        counts * size**2 * np.maximum(weight**2, _LEAST_VARIANCE),
+    )
 
 
 def _shrunk(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From samples [cells, bins]: the estimate, and the weight of a cell's own at the last cut."""
-    bins = counts.shape[1]
-    levels = [np.pad(counts, ((0, 0), (0, 2 ** (bins - 1).bit_length() - bins)))]
-    while levels[-1].shape[1] > 1:
-        levels.append(levels[-1][:, ::2] + levels[-1][:, 1::2])
+    cells, bins = counts.shape
+    # Cells come last, and single precision is plenty for counts: both make the loops quicker.
+    levels = [np.zeros((2 ** (bins - 1).bit_length(), cells), np.float32)]
+    levels[0][:bins] = np.minimum(counts.T, _MOST_COUNTS)
+    while len(levels[-1]) > 1:
+        levels.append(levels[-1][::2] + levels[-1][1::2])
     estimate, weight = levels[-1], np.ones_like(levels[-1])
     for both, halves in zip(levels[:0:-1], levels[-2::-1], strict=True):
-        first, total = halves[:, ::2], both.sum(axis=0)
-        common = ratio(first.sum(axis=0), total)
-        binomial, excess = common * (1 - common), first - common * both
+        first, total = halves[::2], both.sum(axis=1, keepdims=True) + _NONE
+        common, per_count = first.sum(axis=1, keepdims=True) / total, 1 / (both + _NONE)
+        binomial, excess = np.maximum(common * (1 - common), 0), first - common * both
         # The variance of the true shares, by the method of moments.
-        spread = ratio(ratio(excess**2, both).sum(axis=0) - binomial * _noise_terms(both), total)
-        trust = both * np.maximum(spread, 0.0)
-        weight = ratio(trust, trust + binomial)
+        terms = np.maximum((both > 0).sum(axis=1, keepdims=True, dtype=np.float32) - 1, 0)
+        spread = ((excess**2 * per_count).sum(axis=1, keepdims=True) - binomial * terms) / total
+        trust = both * np.maximum(spread, 0)
+        weight = trust / (trust + (binomial + _NONE))
         limit = _MOST_DEVIATIONS * np.sqrt(binomial * both)
-        moved = np.clip((1 - weight) * excess, -limit, limit)
-        share = np.clip(ratio(first - moved, both, common), 0.0, 1.0)
-        estimate = np.stack([estimate * share, estimate * (1 - share)], axis=2)
-        estimate = estimate.reshape(len(counts), -1)
-    return estimate[:, :bins], np.repeat(weight, 2, axis=1)[:, :bins]
-
-
-def _noise_terms(both: np.ndarray) -> np.ndarray:
-    return np.maximum(np.count_nonzero(both, axis=0) - 1, 0)
+        moved = np.minimum(np.maximum((1 - weight) * excess, -limit), limit)
+        share = np.clip(common + (excess - moved) * per_count, 0, 1)
+        estimate = np.stack([estimate * share, estimate * (1 - share)], axis=1).reshape(-1, cells)
+    return estimate[:bins].T, np.repeat(weight, 2, axis=0)[:bins].T

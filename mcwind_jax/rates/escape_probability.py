@@ -5,6 +5,7 @@ the cell, which is found here from the strain of any flow.
 """
 
 import itertools
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from mcwind_jax.constants import KILOMETRE
 from mcwind_jax.model.mesh import Rectilinear, Shells
 from mcwind_jax.model.model import Model
 from mcwind_jax.transport.backend import ALL, Numbers, namespace
+from mcwind_jax.transport.compiling import compiled, present_device
 from mcwind_jax.transport.flow import Flow, Homologous, Strain, strain
 from mcwind_jax.transport.host_tables import chunks
 from mcwind_jax.transport.vector import Vector
@@ -22,6 +24,8 @@ from mcwind_jax.transport.vector import Vector
 # β bends most where the gradient is small, so those groups are the narrowest.
 _GROUPS = np.array([3, 6, 12, 21, 30, 36, 36])
 _SHELL_POINTS = 6
+# Every pass of a run asks for them again.
+_of_whole_models: WeakKeyDictionary[Model, np.ndarray] = WeakKeyDictionary()
 
 
 def escape_probability(opacity: Numbers, gradients: Numbers) -> Numbers:
@@ -43,6 +47,14 @@ def least_gradient(model: Model) -> float:
 
 def cell_gradients(model: Model, chosen: np.ndarray | slice = ALL) -> np.ndarray:
     """[cells, groups]: the values of |n·∇v·n| in 1/s that stand for all of a cell's directions."""
+    if chosen is not ALL:
+        return _gradients(model, chosen)
+    if model not in _of_whole_models:
+        _of_whole_models[model] = _gradients(model, ALL)
+    return _of_whole_models[model]
+
+
+def _gradients(model: Model, chosen: np.ndarray | slice) -> np.ndarray:
     cells = len(model.density[chosen])
     if isinstance(model.flow, Homologous):
         return np.full((cells, 1), max(1 / model.flow.time, least_gradient(model)))
@@ -64,10 +76,10 @@ def steepest_gradients(model: Model) -> np.ndarray:
 
 def cell_strain(model: Model, chosen: np.ndarray | slice = ALL) -> np.ndarray:
     """[6, cells, points]: xx, yy, zz, xy, xz and yz of the strain at a few points of each cell."""
-    return np.asarray(_strain_at(model.flow, _sample_points(model, chosen)))
+    arguments = jax.tree.map(np.asarray, (model.flow, _sample_points(model, chosen)))
+    return np.asarray(compiled(_strain_at, arguments, present_device())(*arguments))
 
 
-@jax.jit
 def _strain_at(flow: Flow, points: Array) -> Array:
     tensor = strain(flow, Vector.of(points))
     parts = (tensor.xx, tensor.yy, tensor.zz, tensor.xy, tensor.xz, tensor.yz)

@@ -97,4 +97,4 @@ class Views:
                 jax.tree.map(np.asarray, bins),
                 rays,
             )
-            yield rays, np.asarray(compiled(integrate, arguments, self.device)(*arguments)[0])
+            yield rays, np.asarray(compiled(integrate, arguments, self.device)(*arguments))

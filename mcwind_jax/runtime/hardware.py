@@ -111,6 +111,6 @@ def _private_cpu(thread: int) -> Any:
 
 def release_memory() -> None:
     """Between the stages of a large run. glibc would keep what a stage's threads have freed."""
-    gc.collect()
+    gc.collect(1)
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -33,8 +33,8 @@ def present_device() -> Any:
 
 def compiled(
     function: Callable, arguments: tuple, device: Any, donated: tuple[int, ...] = ()
-) -> Callable[..., list[jax.Array]]:
-    """What it returns takes such arguments, and gives the leaves of the function's result."""
+) -> Callable:
+    """It takes such arguments, and gives the one leaf of the result or a list of them."""
     structure: Any
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
@@ -52,8 +52,9 @@ def compiled(
 
 
 def _traced(function: Callable, structure: Any, shapes: tuple, platform: str) -> Callable:
-    def flat(*leaves: jax.Array) -> list[jax.Array]:
-        return jax.tree.leaves(function(*structure.unflatten(leaves)))
+    def flat(*leaves: jax.Array) -> jax.Array | list[jax.Array]:
+        result = jax.tree.leaves(function(*structure.unflatten(leaves)))
+        return result[0] if len(result) == 1 else result
 
     flat.__name__ = function.__name__
     if traces is None or not _is_ours(structure):

@@ -36,6 +36,9 @@ def summed(weights: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
     """top/bottom where bottom is positive."""
-    out = np.empty(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
-    out[...] = otherwise
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    # A division under a mask takes several times as long.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        out = np.asarray(np.divide(top, bottom, dtype=float))
+    if not (positive := np.greater(bottom, 0)).all():
+        np.copyto(out, otherwise, where=~positive)
+    return out

@@ -100,9 +100,13 @@ class FieldBins:
         return 8 * np.pi / C_LIGHT**2 * self.width * (self.centre**2 + self.width**2 / 12)
 
 
-def bin_count(network: Network, cells: int) -> int:
-    """It depends on no number of the model, so that a sweep compiles once."""
-    enough = _SMOOTH_BINS + len(network.continua.level) + 2 * len(network.line_index)
+def bin_count(network: Network, cells: int, dimension: int) -> int:
+    """It depends on no number of the model, so that a sweep compiles once.
+
+    A line has an edge of its own, and a second for its near window if cells have the samples.
+    """
+    per_line = 2 if dimension < 3 else 1
+    enough = _SMOOTH_BINS + len(network.continua.level) + per_line * len(network.line_index)
     return min(enough, int(np.clip(_USUAL_VALUES // cells, _FEWEST_BINS, _MOST_BINS)))
 
 
