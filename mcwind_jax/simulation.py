@@ -219,6 +219,7 @@ def _solve(run: Snapshot, job: Job, is_new: bool = False) -> Result:
             run = _next(run, iteration, job)
     if not job.stopped_by:
         run = _transported(run, iteration, job)
+        _tidy(run)
     return job.finish(run, lambda: _plasma_report(run, iteration))
 
 
@@ -233,6 +234,7 @@ def _transported(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
         return run
     with job.clock.timing("setup"):
         problem = pass_problem(run, iteration, job)
+        _tidy(run)
     return (run_pass if problem.detectors.sources is None else trace_rays)(run, problem, job)
 
 
@@ -258,7 +260,7 @@ def _next(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
 
 def _tidy(run: Snapshot) -> None:
     if run.plan.iterations and run.model.mesh.count >= _MANY_CELLS:
-        release_memory()
+        release_memory(thoroughly=not run.iterating)
 
 
 def _plasma_report(run: Snapshot, iteration: Iteration) -> dict[str, Any]:

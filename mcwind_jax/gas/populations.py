@@ -74,8 +74,9 @@ def populations_of(state: PlasmaState, atoms: AtomicData) -> Populations:
         return TabulatedLevels(table)
     assert state.excitation is not None
     partition = state.excitation.partition(atoms, state.t_rad, state.dilution)
-    scale = kernel_table(cells + 1, partition.shape[1], np.float64)
-    np.divide(state.ion_density, partition, out=scale[:-1], where=partition > 1e-100)
+    scale = kernel_table(cells + 1, len(atoms.ground_level), np.float64)
+    partition[partition <= 1e-100] = np.inf
+    np.divide(state.ion_density, partition, out=scale[:-1])
     return BoltzmannLevels(
         scale,
         with_vacuum(1 / (K_BOLTZMANN * state.t_rad)),

@@ -49,7 +49,7 @@ _ITERATIONS, _PACKETS_PER_CELL = 30, 100
 # For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
 _PACKETS_PER_ION = 400_000
 # In 3D a packet counts in every cell that it crosses, so their number goes as cells^(2/3).
-_PACKETS_PER_COLUMN = 900
+_PACKETS_PER_COLUMN, _FEWEST_IN_3D = 600, 250_000
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
 _STARVED_BELOW, _FED_ABOVE = 100, 300
 # The relative change in a cell's last sweep that counts as none.
@@ -106,7 +106,7 @@ class NLTEScheme:
         packets = max(_PACKETS_PER_ION * min(ions, 3), _PACKETS_PER_CELL * cells)
         if self.gas.model.mesh.dimension == 3:
             # The metals take three times as many as H and He, as they do in 1D beside H alone.
-            packets = max(_PACKETS_PER_ION, _PACKETS_PER_COLUMN * round(cells ** (2 / 3)))
+            packets = max(_FEWEST_IN_3D, _PACKETS_PER_COLUMN * round(cells ** (2 / 3)))
             packets *= 1 if ions <= 3 else 3
         return _ITERATIONS, packets
 
@@ -144,7 +144,8 @@ class NLTEScheme:
             factor = (1 + BEAM_SHARE_OF_CHORD * depth) / (1 + depth)
             moments = (incident.flux, incident.tilt, incident.gradient, incident.variance)
             incident = Incident(*(moment * factor for moment in moments))
-        return replace(progress, state=state, memory=_stored(incident))
+        memory = _stored(incident) | self._tracing(state, star, bins, self.defaults()[1])
+        return replace(progress, state=state, memory=memory)
 
     def estimators(self, progress: Progress) -> Estimators:
         lines = bool(self._direct_use(progress.photosphere).any())
@@ -226,11 +227,8 @@ class NLTEScheme:
         starved[rows] = ~fed
         moved = max(moved, limit * residual / _SWEEP_TOLERANCE)
         memory = memory | _stored(incident) | {"depths": depths}
-        if self._switches.own_light and first == len(bins.centre):
-            thin = thin_bins(gas, solution.gas, bins, self._groups)
-            own_light = self._own_light(state, bins)
-            first = first_traced_bin(gas, bins, own_light, thin, per_packet, packets)
-            memory["first_traced"] = np.array([first])
+        if traced is None:
+            memory |= self._tracing(state, star, bins, packets)
         # Their last change is a sample of the noise of the populations.
         memory["earlier_levels"] = progress.state.levels(gas.atoms).astype(np.float32)
         return replace(progress, state=state, starved=starved, memory=memory), moved
@@ -273,6 +271,18 @@ class NLTEScheme:
             "inverted_lines": inverted,
             "field_bins": self._bin_count,
         }
+
+    def _tracing(
+        self, state: PlasmaState, star: Photosphere, bins: FieldBins, packets: float
+    ) -> dict[str, np.ndarray]:
+        """For the memory of the next iteration."""
+        gas = self.gas
+        if not (self._switches.own_light and self._groups):
+            return {}
+        thin = thin_bins(gas, gas.populations(state), bins, self._groups)
+        per_packet = star.luminosity / packets / self._volumes[gas.rows]
+        first = first_traced_bin(gas, bins, self._own_light(state, bins), thin, per_packet, packets)
+        return {"first_traced": np.array([first])}
 
     def _first_traced(self, progress: Progress) -> int:
         """The bin from which on the gas's light is traced. Once chosen, it stays."""

@@ -165,11 +165,12 @@ class Ladders:
             excess = np.log(electrons) - guess
             step = excess / (1 + np.maximum((self.nuclei * variance).sum(axis=1), 0) / electrons)
             low, high = np.where(excess > 0, guess, low), np.where(excess > 0, high, guess)
-            settled = (np.abs(step) < 1e-11) | (high - low < 1e-11) | (total == 0)
+            # The error after a step of Newton's is about the square of that step.
+            settled = (np.abs(step) < 1e-6) | (high - low < 1e-11) | (total == 0)
+            newton = (guess + step > low) & (guess + step < high)
+            guess = np.where(newton, guess + step, np.where(settled, guess, (low + high) / 2))
             if settled.all():
                 break
-            newton = (guess + step > low) & (guess + step < high)
-            guess = np.where(settled, guess, np.where(newton, guess + step, (low + high) / 2))
         return np.where(total > 0, np.exp(guess), 0.0)
 
     def tardis_electrons(self, counted: np.ndarray) -> np.ndarray:

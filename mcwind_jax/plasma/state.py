@@ -45,13 +45,15 @@ class Excitation:
             return full + diluted * dilution[:, None]
         nodes = np.geomspace(t_rad.min(), t_rad.max() * (1 + 1e-6), _PARTITION_NODES)
         full, diluted = self._sums(atoms, nodes)
+        slopes = np.diff([full, diluted], axis=1)
         total = np.empty((len(t_rad), full.shape[1]))
         for rows in chunks(*total.shape):
             place = np.interp(t_rad[rows], nodes, np.arange(len(nodes)))
             below = np.minimum(place.astype(int), len(nodes) - 2)
             share, factor = (place - below)[:, None], dilution[rows, None]
-            total[rows] = (1 - share) * (full[below] + factor * diluted[below])
-            total[rows] += share * (full[below + 1] + factor * diluted[below + 1])
+            total[rows] = full[below] + share * slopes[0][below]
+            if self.diluted.any():
+                total[rows] += factor * (diluted[below] + share * slopes[1][below])
         return total
 
     def _sums(self, atoms: AtomicData, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,6 +129,8 @@ class PlasmaState:
         assert self.excitation is not None
         lower, upper, levels = atoms.lines.lower, atoms.lines.upper, atoms.levels
         full, diluted = self.excitation.full, self.excitation.diluted
+        if not diluted.any():
+            return 0
         reach = (-K_BOLTZMANN * self.t_rad * np.log(np.maximum(self.dilution, 1e-300)))[:, None]
         present = self.ion_density > 0
         gap, ion = levels.energy[upper] - levels.energy[lower], levels.ion[lower]

@@ -73,7 +73,7 @@ class RayTracer:
         tallies, sites = batch.take_tallies(), self._problem.sources.sites
         per_packet = float(self._problem.source.luminosity) / len(numbers)
         lines, continuum, electrons = (
-            source_function(tallies.pop(name) * per_packet, self._integrals[name], sites)
+            source_function(tallies.pop(name), self._integrals[name], sites, per_packet)
             for name in ("line_source", "continuum_source", "electron_source")
         )
         lines[:, self._known] = 0.0

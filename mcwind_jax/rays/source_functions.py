@@ -87,24 +87,27 @@ def line_order(matters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, np.array(-(-len(columns) // sections), np.int32)
 
 
-def source_function(emitted: np.ndarray, integral: np.ndarray, sites: Sites) -> np.ndarray:
+def source_function(
+    emitted: np.ndarray, integral: np.ndarray, sites: Sites, unit: float
+) -> np.ndarray:
     """Both are [sites, columns], or by sector alone. Each sector of a few shells keeps its energy.
 
     One batch has too few packets for every site. So the function of shell and density is measured
     over all sectors, and is then scaled in each sector of those shells.
     """
     if sites.groups == 1 or not emitted.size:
-        return ratio(emitted, integral)
+        return unit * ratio(emitted, integral)
     shells = len(sites.radii) - 1
     shape = (shells, sites.groups // sites.classes, -1, emitted.shape[1])
     emitted, integral = emitted.reshape(shape), integral.reshape(shape)
-    mean = ratio(emitted.sum(axis=1, keepdims=True), integral.sum(axis=1, keepdims=True))
-    starts = np.arange(0, shells, _SHELLS_PER_SECTOR)
-    found, expected = (
-        np.add.reduceat(part.sum(axis=2), starts) for part in (emitted, mean * integral)
-    )
-    scale = np.repeat(ratio(found, expected), _SHELLS_PER_SECTOR, axis=0)[:shells, :, None]
-    return (mean * scale).reshape(-1, shape[-1])
+    function = np.empty(emitted.shape)
+    for first in range(0, shells, _SHELLS_PER_SECTOR):
+        rows = slice(first, first + _SHELLS_PER_SECTOR)
+        mean = ratio(emitted[rows].sum(axis=1), integral[rows].sum(axis=1))
+        expected = np.einsum("skc,sgkc->gc", mean, integral[rows])
+        scale = unit * ratio(emitted[rows].sum(axis=(0, 2)), expected)
+        np.multiply(mean[:, None], scale[:, None], out=function[rows])
+    return function.reshape(-1, shape[-1])
 
 
 def site_integrals(

@@ -109,8 +109,8 @@ def _private_cpu(thread: int) -> Any:
         os.environ["PJRT_NPROC"] = shared
 
 
-def release_memory() -> None:
+def release_memory(thoroughly: bool) -> None:
     """Between the stages of a large run. glibc would keep what a stage's threads have freed."""
-    gc.collect(1)
+    gc.collect(2 if thoroughly else 1)
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

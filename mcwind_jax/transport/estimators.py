@@ -34,6 +34,9 @@ def sample_field(
     assert estimators is not None
     counts = photon.has(Status.FLYING) & ~is_ghost(problem, packets)
     along_path, among_lines = draw.pair()
+    if within is not None and problem.homologous and not len(estimators.field_edges):
+        # The Doppler factor is linear along the step, so its middle gives the mean.
+        along_path = jnp.full_like(flown, 0.5)
 
     def look_at(distance: Array) -> tuple[Array, Array, Array]:
         """Cell, Doppler factor and comoving energy at a distance along the step."""

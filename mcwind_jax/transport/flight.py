@@ -35,7 +35,11 @@ def fly(
     profiles, flying = problem.doppler_lines, photon.has(Status.FLYING)
     to_edge, inward = leave_shell(problem.zones.radius_squared, photon)
     walks = profiles or problem.zones.walks_cells or problem.stops_at_walls
-    here = cell_ahead(problem.finder, photon.position, photon.direction) if walks else None
+    here = None
+    if problem.zones.cell is not None:
+        here = once(take(problem.zones.cell, photon.zone)), to_edge
+    elif walks:
+        here = cell_ahead(problem.finder, photon.position, photon.direction)
     within, limit = None, to_edge
     if here is not None and problem.stops_at_walls:
         within, limit = here[0], jnp.minimum(to_edge, here[1])

@@ -17,6 +17,7 @@ from mcwind_jax.transport.packets import Packets, Status
 from mcwind_jax.transport.problem import Problem
 from mcwind_jax.transport.pytree import on_cpu, once
 from mcwind_jax.transport.random import Draws
+from mcwind_jax.transport.shell_walk import walk_in_shells
 from mcwind_jax.transport.tallies import Tallies, retire
 
 # The cost of a round of events in steps of flight, as tuned on the benchmark.
@@ -98,11 +99,13 @@ def _fly_while_worthwhile(
 
     def step(state: tuple) -> tuple:
         packets, tallies, now, moved, steps = state
-        packets, tallies = fly(problem, packets, tallies)
-        if problem.scatters_in_flight and problem.resonances and not problem.doppler_lines:
+        if problem.walks_in_shells:
+            packets, tallies = walk_in_shells(problem, packets, tallies)
+        elif problem.scatters_in_flight and problem.resonances and not problem.doppler_lines:
             packets, tallies = jax.lax.fori_loop(
                 0, problem.zones.quick_steps, quick, (packets, tallies)
             )
+        packets, tallies = fly(problem, packets, tallies)
         return packets, tallies, flying(packets), moved + now, steps + 1
 
     start = (packets, tallies, flying(packets), jnp.int64(0), jnp.int32(0))

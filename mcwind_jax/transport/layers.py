@@ -75,6 +75,20 @@ def cells_between(geometry: Geometry, inner: float, outer: float) -> np.ndarray:
     return cells if len(cells) else np.array([len(geometry.nearest)])
 
 
+def cells_of_layers(edges: np.ndarray, geometry: Geometry) -> np.ndarray | None:
+    """The one cell that fills each layer, if the model is 1D and the grid keeps its shells."""
+    if not len(geometry.shell_edges):
+        return None
+    found = [cells_between(geometry, inner, outer) for inner, outer in pairwise(edges)]
+    if max(map(len, found)) > 1:
+        return None
+    cells = np.concatenate(found).astype(np.int32)
+    nearest, farthest = np.append(geometry.nearest, 0.0), np.append(geometry.farthest, np.inf)
+    slack = 1e-9 * np.diff(edges)
+    fills = (nearest[cells] <= edges[:-1] + slack) & (farthest[cells] >= edges[1:] - slack)
+    return cells if fills.all() else None
+
+
 def bound_layers(edges: np.ndarray, geometry: Geometry, gas: Gas) -> Layers:
     lines, most, least = [], [], []
     for inner, outer in pairwise(edges):

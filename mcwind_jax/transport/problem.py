@@ -66,7 +66,9 @@ class Problem:
 
     @property
     def stops_at_walls(self) -> bool:
-        return self.detectors.estimators is not None and self.detectors.estimators.every_cell
+        """Whether every step lies within one cell."""
+        estimators = self.detectors.estimators
+        return estimators is not None and (estimators.every_cell or self.zones.cell is not None)
 
     @property
     def samples_home(self) -> bool:
@@ -77,6 +79,15 @@ class Problem:
         """Whether Thomson scattering is cheap enough to be part of every flight step."""
         plain = self.homologous and not self.polarised and not self.observers
         return plain and self.gas.thomson is not None and self.gas.electron_speed is None
+
+    @property
+    def walks_in_shells(self) -> bool:
+        """Whether shell_walk.py applies: to a pass that measures T_rad and W, and no direction."""
+        estimators, plain = self.detectors.estimators, self.gas.continuum is None
+        if estimators is None or self.zones.cell is None or self.detectors.angle_bins:
+            return False
+        plain &= not (self.relativistic or estimators.lines or len(estimators.field_edges))
+        return plain and self.scatters_in_flight and self.has_sobolev_lines
 
     def launch_draws(self, number: Array, draw: Draws, dimension: int) -> Uniforms:
         """The dimensions are the frequency, the cosine, and two for the place."""

@@ -66,6 +66,17 @@ class Draws:
         high, low = (bits >> 32) << 20, (bits << 32) >> 12
         return _one_to_two(high) - (1 - 2.0**-33), _one_to_two(low) - (1 - 2.0**-33)
 
+    def after(self, draws: Array | int) -> Array:
+        """The stream so many draws on."""
+        return self.stream + jnp.asarray(draws).astype(jnp.uint64) * np.uint64(_GOLDEN)
+
+    def single_pair(self, skipped: Array) -> tuple[Array, Array]:
+        """In single precision, after so many other draws. The stream stays where it is."""
+        bits = _mix(self.after(skipped + 1))
+        halves = once(((bits >> 41).astype(jnp.int32), (bits & (2**23 - 1)).astype(jnp.int32)))
+        high, low = ((half.astype(np.float32) + 0.5) * 2.0**-23 for half in halves)
+        return high, low
+
     def depth(self) -> Array:
         """An optical depth to the next interaction, below DEEPEST_DRAW."""
         return once(-maths.log(self()))

@@ -16,6 +16,7 @@ from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.geometry import Geometry
 from mcwind_jax.transport.layers import (
     bound_layers,
+    cells_of_layers,
     merge_layers,
     quick_steps,
     table_rows,
@@ -34,6 +35,8 @@ _WIDEST_SAMPLED = {"shells": 1.05, "cells": 1.5}
 # So is the light that electrons scatter. Their density may vary by this factor in a zone, or by
 # more if the zone holds less than this share of their depth.
 _MOST_UNEVEN, _NOTICED_DEPTH = 4.0, 0.1
+# With so few edges, each shell is a zone: to know the cell saves more than the added edges cost.
+_FEW_SHELLS = 41
 
 
 @pytree
@@ -52,6 +55,8 @@ class Zones:
     gradient: np.ndarray
     # Rising through both sets: r²/r_outer², plus 2 for the coarse one. None if there is none.
     order: np.ndarray | None
+    # The model cell of each zone, if each lies in one and the field is measured; else None.
+    cell: np.ndarray | None
     # Bounds on v/c: of the speed, and of its part that is not outflow.
     speed: float
     swirl: float
@@ -86,14 +91,20 @@ class Zones:
 
 def leave_shell(radius_squared: np.ndarray, photon: Photon) -> tuple[Array, Array]:
     """The distance to the edge of the photon's zone, and whether that is the inner one."""
-    along = photon.position.dot(photon.direction)
-    closest = along**2 - photon.position.dot(photon.position)
-    inner = closest + take(radius_squared, photon.zone)
-    outer = closest + take(radius_squared, photon.zone + 1)
+    squared, along = photon.position.dot(photon.position), photon.position.dot(photon.direction)
+    return once(leave_sphere(radius_squared, photon.zone, squared, along))
+
+
+def leave_sphere(
+    radius_squared: np.ndarray, zone: Array, squared: Array, along: Array
+) -> tuple[Array, Array]:
+    """The same from r² and r·n."""
+    closest = along**2 - squared
+    inner, outer = closest + take(radius_squared, zone), closest + take(radius_squared, zone + 1)
     inward = (along < 0) & (inner > 0)
     half_chord = jnp.sqrt(jnp.maximum(jnp.where(inward, inner, outer), 0.0))
     distance = jnp.maximum(jnp.where(inward, -half_chord, half_chord) - along, 0.0)
-    return once((distance, inward))
+    return distance, inward
 
 
 def make_zones(
@@ -115,8 +126,10 @@ def make_zones(
         most, least = scattering[first:last].max(), scattering[first:last].min()
         return most <= _MOST_UNEVEN * least or most * (edges[last] - edges[first]) <= noticed
 
+    cells = cells_of_layers(edges, geometry) if sampled and len(edges) <= _FEW_SHELLS else None
+
     def resolves(first: int, last: int) -> bool:
-        too_wide = by_steps and edges[last] > widest * edges[first]
+        too_wide = cells is not None or (by_steps and edges[last] > widest * edges[first])
         return not too_wide and is_even(first, last) and survey.is_smooth(first, last)
 
     sets = [merge_layers(thin, survey.gradient, gas, source, resolves)]
@@ -144,10 +157,11 @@ def make_zones(
         step=stacked(steps),
         gradient=stacked(gradients),
         order=order,
+        cell=None if cells is None else _padded(cells, rows),
         speed=(1 + margin) * beta if beta < _FASTEST_COARSE else 1.0,
         swirl=survey.swirl / C_LIGHT + margin * beta if beta < _FASTEST_COARSE else 1.0,
         quick_steps=quick_steps(thin, survey.gradient, gas, source),
-        walks_cells=any(layers.needs_cell_walk for layers in sets),
+        walks_cells=cells is None and any(layers.needs_cell_walk for layers in sets),
     )
     return zones, stacked([layers.lines for layers in sets])
 
