@@ -41,6 +41,7 @@ from mcwind_jax.star.settings import Star
 from mcwind_jax.store.reading import run_folder
 from mcwind_jax.telescope.settings import Telescope
 from mcwind_jax.telescope.sighting import check_telescope
+from mcwind_jax.transport.compiling import forget_compiled
 from mcwind_jax.transport.settings import Transport
 
 logger = logging.getLogger(__name__)
@@ -252,15 +253,18 @@ def _updated(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
 def _next(run: Snapshot, iteration: Iteration, job: Job) -> Snapshot:
     """Ready for its next pass."""
     if not run.iterating:
+        _tidy(run, thoroughly=True)
         with job.clock.timing("plasma"):
             run = stages.next_pass(run, iteration.finish(run.progress, job.share))
-    _tidy(run)
+    _tidy(run, thoroughly=True)
     return run
 
 
-def _tidy(run: Snapshot) -> None:
+def _tidy(run: Snapshot, thoroughly: bool = False) -> None:
     if run.plan.iterations and run.model.mesh.count >= _MANY_CELLS:
-        release_memory(thoroughly=not run.iterating)
+        if thoroughly and not run.iterating:
+            forget_compiled()
+        release_memory(thoroughly)
 
 
 def _plasma_report(run: Snapshot, iteration: Iteration) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import logging
 import shlex
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -21,7 +20,7 @@ from mcwind_jax.runtime.clock import Clock
 from mcwind_jax.runtime.folder import locked, refuse_results
 from mcwind_jax.runtime.kernel_cache import keeping_kernels
 from mcwind_jax.runtime.launcher import world
-from mcwind_jax.runtime.ranks import Ranks
+from mcwind_jax.runtime.ranks import Ranks, in_threads
 from mcwind_jax.runtime.settings import Resources
 from mcwind_jax.runtime.signals import stop_signals
 from mcwind_jax.snapshot import Snapshot, load_snapshot
@@ -108,8 +107,7 @@ class Job:
     def share(self, solve: Callable[[int], T], count: int) -> list[T]:
         """solve(0), … solve(count − 1), spread over all ranks and threads."""
         ranks = self.ranks
-        with ThreadPoolExecutor(self.threads) as pool:
-            own = list(pool.map(solve, range(ranks.rank, count, ranks.size)))
+        own = in_threads(solve, range(ranks.rank, count, ranks.size), self.threads)
         by_rank = ranks.gather_to_all(own)
         return [by_rank[index % ranks.size][index // ranks.size] for index in range(count)]
 

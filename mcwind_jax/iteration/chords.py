@@ -57,8 +57,10 @@ class TracedLight:
 
     # 4π∫I/hν dν of the gas's light as it enters the cell.
     entering: np.ndarray
+    entering_error: np.ndarray
     # The share of the undimmed starlight that the cell holds.
     transmitted: np.ndarray
+    transmitted_error: np.ndarray
     # [cells, 1] the chords that crossed it, and those of them that came from the star.
     crossings: np.ndarray
     from_star: np.ndarray
@@ -87,15 +89,25 @@ def trace_chords(
         return Chords.draw(radii, star, groups, np.random.default_rng([*seed, part]))
 
     integrate = compiled(_sums_along, (*gas, chords(0)), present_device())
-    sums = sum(share(lambda part: np.asarray(integrate(*gas, chords(part))), _PARTS))
+    sums = np.array(share(lambda part: np.asarray(integrate(*gas, chords(part))), _PARTS))
     bins = opacity.shape[1]
-    entering, weight, starlit, counts = np.split(sums, [bins, 2 * bins, 3 * bins], axis=1)
+    entering, weight, starlit, counts = np.split(sums, [bins, 2 * bins, 3 * bins], axis=2)
+    crossings, from_star = np.split(counts[..., 1:].sum(axis=0), 2, axis=1)
+    entering, entering_error = _mean_and_error(entering, weight, crossings)
+    transmitted = _mean_and_error(starlit, counts[..., :1], from_star)
     return TracedLight(
-        entering=ratio(entering, weight) * brightest,
-        transmitted=ratio(starlit, counts[:, :1]),
-        crossings=counts[:, 1:2],
-        from_star=counts[:, 2:],
+        entering * brightest, entering_error * brightest, *transmitted, crossings, from_star
     )
+
+
+def _mean_and_error(
+    sums: np.ndarray, weights: np.ndarray, chords: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parts are too few to be sure of their scatter, so chords that differ by their mean add."""
+    weight = weights.sum(axis=0)
+    mean = ratio(sums.sum(axis=0), weight)
+    scatter = ratio(((sums - mean * weights) ** 2).sum(axis=0), weight**2) * _PARTS / (_PARTS - 1)
+    return mean, np.sqrt(scatter + ratio(mean**2, chords))
 
 
 def _sums_along(

@@ -41,7 +41,7 @@ from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.transport.detectors import Estimators
 from mcwind_jax.transport.host_tables import chunks, ratio
 from mcwind_jax.transport.settings import Transport
-from mcwind_jax.transport.starlight import Importance
+from mcwind_jax.transport.starlight import Importance, make_source
 
 logger = logging.getLogger(__name__)
 
@@ -144,8 +144,7 @@ class NLTEScheme:
             factor = (1 + BEAM_SHARE_OF_CHORD * depth) / (1 + depth)
             moments = (incident.flux, incident.tilt, incident.gradient, incident.variance)
             incident = Incident(*(moment * factor for moment in moments))
-        memory = _stored(incident) | self._tracing(state, star, bins, self.defaults()[1])
-        return replace(progress, state=state, memory=memory)
+        return replace(progress, state=state, memory=_stored(incident))
 
     def estimators(self, progress: Progress) -> Estimators:
         lines = bool(self._direct_use(progress.photosphere).any())
@@ -185,8 +184,14 @@ class NLTEScheme:
         traced = None
         if (first := self._first_traced(progress)) < len(bins.centre):
             place = (self._grid.geometry(gas.model, star.radius), self._volumes)
-            seed = [self._seed, progress.done]
-            traced = traced_field(gas, bins, first, own_light, star, *place, packets, seed, share)
+            seed, source = (
+                [self._seed, progress.done],
+                make_source(*star.spectrum(), 1, importance=self.importance(progress)),
+            )
+            bluer = packets * np.maximum(
+                1 - np.interp(bins.edges[:-1], source.frequency, source.below), 0
+            )
+            traced = traced_field(gas, bins, first, own_light, star, *place, bluer, seed, share)
         new, samples, rates = measure_cells(
             gas, bins, own_light, tallies["field"], per_packet, old, traced, share
         )
@@ -275,7 +280,9 @@ class NLTEScheme:
     def _tracing(
         self, state: PlasmaState, star: Photosphere, bins: FieldBins, packets: float
     ) -> dict[str, np.ndarray]:
-        """For the memory of the next iteration."""
+        """For the next iteration. The first traces nothing: from the thin start, packets darken
+        the gas behind a thick edge at once, where chords would move the front cell by cell.
+        """
         gas = self.gas
         if not (self._switches.own_light and self._groups):
             return {}

@@ -7,7 +7,9 @@ few packets get through. With more packets, both go back to them.
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 
+import jax
 import numpy as np
 
 from mcwind_jax.constants import H_PLANCK
@@ -20,15 +22,14 @@ from mcwind_jax.plasma.nlte.thin_start import thin_field
 from mcwind_jax.runtime.ranks import Share
 from mcwind_jax.star.photosphere import Photosphere
 from mcwind_jax.transport.geometry import Geometry
-from mcwind_jax.transport.host_tables import chunks, ratio
+from mcwind_jax.transport.host_tables import chunks
 from mcwind_jax.transport.pytree import pytree
 
 # Light is traced if the gas emits less than this share of the packets there, and fewer than so
 # many for each cell.
 _MOST_SHARE, _MOST_PACKETS = 0.02, 10.0
-# About the share of the star's packets that start past an edge, by rate_importance.py; and how many
-# of them must be due in a cell for their measurement to count half.
-_PAST_AN_EDGE, _HALF_TRUSTED = 0.07, 5.0
+# The star's packets, of a bin's frequency or above, that must be due in a cell to count half.
+_HALF_TRUSTED = 5.0
 
 
 @pytree
@@ -73,10 +74,11 @@ def traced_field(
     star: Photosphere,
     geometry: Geometry,
     volumes: np.ndarray,
-    packets: float,
+    bluer: np.ndarray,
     seed: list[int],
     share: Share,
 ) -> TracedField:
+    """`bluer` counts the packets that the star sent above each bin's lower edge."""
     cells, model, last = gas.cells, gas.model, slice(first, None)
     lights = (own_light(rows) for rows in _parts(gas, bins))
     parts = [
@@ -87,21 +89,25 @@ def traced_field(
     tables[:, gas.rows] = depth / cells.chord[:, None], emission * cells.filling[:, None]
     radii = np.maximum(model.radii(), model.r_min)[gas.rows]
     found = trace_chords(geometry, radii, model.mesh.dimension, *tables, seed, share)
-    entering, transmitted, crossings, from_star = (part[gas.rows] for part in vars(found).values())
+    found = jax.tree.map(itemgetter(gas.rows), found)
 
     # A cell that no chord crossed is taken to lie in gas like its own.
     own = emission * (cells.chord * cells.filling)[:, None] / (1 + depth)
     energy, undimmed = H_PLANCK * bins.edges[:-1][last] + offset, 1 + BEAM_SHARE_OF_CHORD * depth
-    diffuse = np.where(crossings > 0, entering, own) * energy * undimmed / (1 + depth)
+    per_photon = energy * undimmed / (1 + depth)
+    diffuse = np.where(found.crossings > 0, found.entering, own) * per_photon
     diffuse_tilt = (energy / H_PLANCK - bins.centre[last]) / (bins.width[last] / 2)
 
     facing = volumes[gas.rows] / cells.chord / (4 * np.pi * radii**2)
-    due = _PAST_AN_EDGE * packets * facing[:, None] * transmitted
-    trust = np.where(from_star > 0, due**2 / (due**2 + _HALF_TRUSTED**2), 1.0)
-    bare, kept = thin_field(gas, bins, star, last), (1 - trust) * transmitted * undimmed
-    # Chords differ by about as much as their mean, and a chord is the same in all bins.
-    noise = np.sqrt(ratio(diffuse**2, crossings) + ratio((kept * bare.flux) ** 2, from_star))
+    due = bluer[last] * facing[:, None] * found.transmitted
+    trust = np.where(found.from_star > 0, due**2 / (due**2 + _HALF_TRUSTED**2), 1.0)
+    bare, untrusted = thin_field(gas, bins, star, last), (1 - trust) * undimmed
+    kept = untrusted * found.transmitted
     flux = diffuse + kept * bare.flux
+    # Bins share their chords, so their errors add up in a rate, and not their variances.
+    noise = np.hypot(
+        found.entering_error * per_photon, untrusted * found.transmitted_error * bare.flux
+    )
     return TracedField(
         trust,
         Incident(

@@ -1,6 +1,7 @@
 """The processes that share a run, and the form that one process alone takes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,6 +13,14 @@ T = TypeVar("T")
 
 # Calls a function with 0, 1, … count − 1, on whatever threads and ranks, and lists the results.
 Share = Callable[[Callable[[int], Any], int], list[Any]]
+
+
+def in_threads(work: Callable[[Any], T], items: Iterable[Any], threads: int) -> list[T]:
+    """One thread is the caller's own, which can then use again the memory that the work frees."""
+    if threads == 1:
+        return list(map(work, items))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
 
 
 def in_turn(work: Callable[[int], Any], count: int) -> list[Any]:

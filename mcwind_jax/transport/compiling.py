@@ -51,6 +51,13 @@ def compiled(
         return _compiled[signature]
 
 
+def forget_compiled() -> None:
+    """Frees their memory. The caches on disk keep them."""
+    with _lock:
+        _compiled.clear()
+    jax.clear_caches()
+
+
 def _traced(function: Callable, structure: Any, shapes: tuple, platform: str) -> Callable:
     def flat(*leaves: jax.Array) -> jax.Array | list[jax.Array]:
         result = jax.tree.leaves(function(*structure.unflatten(leaves)))

@@ -4,7 +4,6 @@ The paper jumps until the energy leaves. That is an absorbing Markov chain, so i
 from one linear system, which is solved on the host for many cells at once.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from mcwind_jax.gas.macro_atom.alias import AliasTable
 from mcwind_jax.gas.macro_atom.channels import Channel, Channels, light
 from mcwind_jax.gas.macro_atom.markov import visits
 from mcwind_jax.gas.macro_atom.solved_chain import BOOST, Focus, SolvedChain
-from mcwind_jax.runtime.ranks import Ranks
+from mcwind_jax.runtime.ranks import Ranks, in_threads
 from mcwind_jax.transport.host_tables import chunks, summed
 
 # Rarer jumps are left out, which keeps single precision clear of its slow subnormal numbers.
@@ -98,8 +97,8 @@ class ChainSolver:
         # Large blocks need several cells at a time, to spread the cost of the recursion.
         parts = chunks(slots, width, values=min(max(2**19, 32 * width), 2**24))
         own = list(parts)[ranks.rank :: ranks.size]
-        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
-            list(pool.map(lambda rows: self._solve_cells(chain, cells[rows], rows), own))
+        threads = min(threads, _MOST_THREADS)
+        in_threads(lambda rows: self._solve_cells(chain, cells[rows], rows), own, threads)
         filled = [chain.absorber, chain.emitter, chain.cooling, chain.exit]
         ranks.add_up([table.entries for table in filled if table is not None])
         ranks.add_up([] if chain.focus is None else [chain.focus.chance])
