@@ -103,7 +103,7 @@ def trace_chords(
 def _mean_and_error(
     sums: np.ndarray, weights: np.ndarray, chords: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The parts are too few to be sure of their scatter, so chords that differ by their mean add."""
+    """The scatter of so few parts is unsure, so that of chords which differ by 100% is added."""
     weight = weights.sum(axis=0)
     mean = ratio(sums.sum(axis=0), weight)
     scatter = ratio(((sums - mean * weights) ** 2).sum(axis=0), weight**2) * _PARTS / (_PARTS - 1)

@@ -22,7 +22,7 @@ from mcwind_jax.iteration.movement import field_movement, thickening
 from mcwind_jax.iteration.pooling import pooled, radial_groups, thin_bins
 from mcwind_jax.iteration.progress import Progress
 from mcwind_jax.iteration.rate_importance import favour_lines, favour_rates
-from mcwind_jax.iteration.thick_continuum import first_traced_bin, traced_field
+from mcwind_jax.iteration.thick_continuum import TracedField, first_traced_bin, traced_field
 from mcwind_jax.limits import TALLY_VALUES, check_limit
 from mcwind_jax.model.model import Model
 from mcwind_jax.plasma.nlte.absent_ions import left_out_ions, question_left_out, report_left_out
@@ -181,17 +181,9 @@ class NLTEScheme:
         thicker = thickening(depths, memory.get("depths", depths))
         old, per_packet = _incident(memory), packet_luminosity / self._volumes[rows]
         own_light, packets = self._own_light(state, bins), tallies["endings"].sum()
-        traced = None
-        if (first := self._first_traced(progress)) < len(bins.centre):
-            place = (self._grid.geometry(gas.model, star.radius), self._volumes)
-            seed, source = (
-                [self._seed, progress.done],
-                make_source(*star.spectrum(), 1, importance=self.importance(progress)),
-            )
-            bluer = packets * np.maximum(
-                1 - np.interp(bins.edges[:-1], source.frequency, source.below), 0
-            )
-            traced = traced_field(gas, bins, first, own_light, star, *place, bluer, seed, share)
+        first, traced = self._first_traced(progress), None
+        if first < len(bins.centre):
+            traced = self._traced(progress, own_light, packets, share)
         new, samples, rates = measure_cells(
             gas, bins, own_light, tallies["field"], per_packet, old, traced, share
         )
@@ -218,7 +210,7 @@ class NLTEScheme:
             # once where there is a measurement, and what is left of it counts as noise.
             gain = np.minimum(samples / _STARVED_BELOW, 1.0)
             old = replace(old, variance=old.flux**2)
-        incident = old.blended(new, gain)
+        incident = old.blended(new, gain, first)
         del old, new
         state = self._with_diagnostics(state, tallies["field"], packet_luminosity, gain)
         state = gas.with_nebular_elements(state, self._nebular)
@@ -276,6 +268,29 @@ class NLTEScheme:
             "inverted_lines": inverted,
             "field_bins": self._bin_count,
         }
+
+    def _traced(
+        self,
+        progress: Progress,
+        own_light: Callable[[slice], OwnLight],
+        packets: float,
+        share: Share,
+    ) -> TracedField:
+        gas, star, bins = self.gas, progress.photosphere, self.bins(progress)
+        source = make_source(*star.spectrum(), star.radius, importance=self.importance(progress))
+        below = np.interp(bins.edges[:-1], source.frequency, source.below)
+        return traced_field(
+            gas,
+            bins,
+            self._first_traced(progress),
+            own_light,
+            star,
+            self._grid.geometry(gas.model, star.radius),
+            self._volumes,
+            packets * np.maximum(1 - below, 0.0),
+            [self._seed, progress.done],
+            share,
+        )
 
     def _tracing(
         self, state: PlasmaState, star: Photosphere, bins: FieldBins, packets: float

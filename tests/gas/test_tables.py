@@ -6,7 +6,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcwind_jax.atomic.source import Atoms
@@ -34,6 +34,20 @@ def test_alias_tables_hold_the_probabilities(rows):
         wanted = row / row.sum() if row.any() else np.arange(len(row)) == 0
         np.testing.assert_allclose(held, wanted, atol=2e-8)
         assert not held[wanted == 0].any()
+
+
+@given(st.lists(st.lists(WEIGHT, min_size=1, max_size=9), min_size=1, max_size=4))
+@settings(max_examples=8)
+def test_running_sums_draw_each_column_with_its_probability(rows):
+    table = replace(AliasTable.empty(2, [len(row) for row in rows]), searched=True)
+    table.fill(0, np.tile(np.concatenate(rows), (2, 1)))
+    uniform = np.concatenate([[2.0**-53], (np.arange(998) + 1) / 999, [1 - 2.0**-53]])
+    for number, row in enumerate(map(np.array, rows)):
+        one = np.ones(len(uniform), np.int32)
+        drawn = np.bincount(table.draw(one, number * one, uniform), minlength=len(row)) / len(one)
+        wanted = row / row.sum() if row.any() else np.arange(len(row)) == 0
+        np.testing.assert_allclose(drawn, wanted, atol=2.1e-3)
+        assert not drawn[wanted == 0].any()
 
 
 @pytest.mark.parametrize("states", [1, 5, 37])

@@ -17,6 +17,8 @@ BEAM_SHARE_OF_CHORD = 0.25
 # A line's near window counts half when this many samples are expected in it; likewise its
 # resonances. Below that the noise would do more harm than a wider window's bias.
 _NEAR_SAMPLES, _DIRECT_SAMPLES = 16.0, 4.0
+# Light that is traced along chords has little noise, and is slow to converge.
+_LEAST_TRACED_GAIN = 0.7
 
 
 @pytree
@@ -36,23 +38,23 @@ class Incident:
     # −1 for a line whose were not.
     direct: Numbers | None = None
 
-    def blended(self, new: "Incident", gain: np.ndarray) -> "Incident":
+    def blended(self, new: "Incident", gain: np.ndarray, first_traced: int) -> "Incident":
         """Each cell moves a share `gain` of the way to the new field, which is used up."""
-        gain = gain[:, None]
+        gain, quicker = gain[:, None], np.maximum(gain[:, None], _LEAST_TRACED_GAIN)
 
-        def mixed(old: Numbers, fresh: Numbers, power: int = 1) -> Numbers:
-            if fresh is not None:
-                fresh *= gain**power
-                fresh += (1 - gain) ** power * old
-            return fresh
+        def mix(old: Numbers, fresh: Numbers, share: np.ndarray, power: int) -> None:
+            fresh *= share**power
+            fresh += (1 - share) ** power * old
 
-        return Incident(
-            mixed(self.flux, new.flux),
-            mixed(self.tilt, new.tilt),
-            mixed(self.gradient, new.gradient),
-            mixed(self.variance, new.variance, 2),
-            mixed(self.direct, new.direct),
-        )
+        for name in ("flux", "tilt", "gradient", "variance"):
+            old, fresh = (
+                np.split(getattr(one, name), [first_traced], axis=1) for one in (self, new)
+            )
+            for part, share in enumerate((gain, quicker)):
+                mix(old[part], fresh[part], share, 1 + (name == "variance"))
+        if new.direct is not None:
+            mix(self.direct, new.direct, gain, 1)
+        return new
 
     def physical(self) -> "Incident":
         xp = namespace(self.flux)
