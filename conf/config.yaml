@@ -17,10 +17,12 @@ iteration_packets: null
 threads: null
 device: auto
 restart: null
+reuse: null
 observers: []
 
 spectrum:
   _target_: mcwind_jax.Spectrum
+  line: null
   min: 500.0
   max: 20000.0
   bins: 1000
@@ -48,6 +50,9 @@ telescope:
   _target_: mcwind_jax.Telescope
   distance: null
   radial_velocity: 0.0
+  reddening: 0.0
+  r_v: 3.1
+  hydrogen_column: 0.0
   resolving_power: null
   fwhm: null
   air: false
@@ -60,7 +65,16 @@ telescope:
   observed_flux_unit: null
   observed_column: null
   observed_flags: auto
+  mask: []
   labels: []
+
+fit:
+  _target_: mcwind_jax.Fit
+  vary: []
+  bounds: []
+  windows: []
+  continuum_degree: auto
+  max_steps: 30
 
 checkpoint:
   _target_: mcwind_jax.Checkpoint

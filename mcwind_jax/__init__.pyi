@@ -2,6 +2,8 @@ from .atomic.export import export_atoms as export_atoms
 from .atomic.source import Atoms as Atoms
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .example_inputs import copy_examples as copy_examples
+from .fitting.settings import Fit as Fit
 from .from_tardis.translate import translate as translate
 from .grid.settings import Direct as Direct
 from .grid.settings import Octree as Octree

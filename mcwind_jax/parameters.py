@@ -4,7 +4,7 @@ import dataclasses
 import os
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -51,6 +51,23 @@ class Settings:
                 key = f"{self.section}.{field.name}".lstrip(".")
                 value = _convert(getattr(self, field.name), hints[field.name], rules, key)
                 object.__setattr__(self, field.name, value)
+
+
+def given_keys(settings: Settings, typed: Collection[str] = ()) -> set[str]:
+    """Those that differ from their default, and those among `typed`, which holds whole names."""
+
+    def default(field: dataclasses.Field) -> Any:
+        factory = field.default_factory
+        return field.default if factory is dataclasses.MISSING else factory()
+
+    prefix = f"{settings.section}." if settings.section else ""
+    named = {key.removeprefix(prefix).split(".")[0] for key in typed if key.startswith(prefix)}
+    return {
+        field.name
+        for field in dataclasses.fields(settings)
+        if "parameter" in field.metadata
+        and (field.name in named or getattr(settings, field.name) != default(field))
+    }
 
 
 def _is_list(value: Any) -> bool:

@@ -12,6 +12,7 @@ v_min: null
 v_max: null
 tau_max: null
 abundances: solar
+density_scale: 1.0
 temperature: null
 filling_factor: null
 turbulence: null

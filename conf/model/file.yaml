@@ -21,6 +21,7 @@ v_min: null
 v_max: null
 tau_max: null
 abundances: null
+density_scale: 1.0
 temperature: null
 filling_factor: null
 turbulence: null

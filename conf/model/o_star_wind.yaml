@@ -13,6 +13,7 @@ v_min: null
 v_max: null
 tau_max: null
 abundances: {H: 0.72, He: 0.28}
+density_scale: 1.0
 temperature: 30000
 filling_factor: null
 turbulence: null

@@ -15,6 +15,7 @@ v_min: null
 v_max: null
 tau_max: null
 abundances: paper
+density_scale: 1.0
 temperature: 14734.0
 filling_factor: null
 turbulence: null

@@ -1,2 +1,3 @@
 _target_: mcwind_jax.GroundState
 ions: {}
+ion_exponents: {}

@@ -11,12 +11,14 @@ from typing import Any
 
 from mcwind_jax.cli.messages import EXPECTED, explain, printing_messages
 from mcwind_jax.errors import InputError
+from mcwind_jax.example_inputs import copy_examples
 from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.ranks import Ranks
 from mcwind_jax.runtime.signals import stop_signals
 
 logger = logging.getLogger(__name__)
 
+_COPY = "examples="
 _HELP_FLAGS = ("-h", "--help")
 _SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 
@@ -41,6 +43,11 @@ def main(arguments: list[str]) -> int:
 
 
 def _run(arguments: list[str]) -> None:
+    if any(word.startswith(_COPY) for word in arguments):
+        if len(arguments) > 1:
+            raise InputError(f"{_COPY}DIR only copies the example inputs. Give no other key.")
+        world().from_first(lambda: copy_examples(arguments[0].removeprefix(_COPY) or "."))
+        return
     from mcwind_jax.cli.overrides import for_hydra, quoted, typed_texts
     from mcwind_jax.cli.sweep import sweep_folder
     from mcwind_jax.cli.task import single_run, swept_run

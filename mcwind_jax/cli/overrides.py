@@ -13,7 +13,7 @@ from mcwind_jax.cli.schema import TOP_LEVEL_KEYS, groups
 from mcwind_jax.errors import InputError
 
 _ASSIGNMENT = re.compile(r"(\+{0,2})([\w.-]+)=(.*)", re.DOTALL)
-_PATH_KEY = re.compile(r"restart|star\.spectrum|.*\.(path|dir|config|observed|export_model)")
+_PATH_KEY = re.compile(r"restart|reuse|star\.spectrum|.*\.(path|dir|config|observed|export_model)")
 
 
 def for_hydra(argument: str) -> list[str]:

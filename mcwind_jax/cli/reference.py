@@ -16,7 +16,7 @@ from mcwind_jax.cli.sections import settings_class
 from mcwind_jax.from_tardis.settings import Tardis
 from mcwind_jax.parameters import Parameter, Settings
 from mcwind_jax.recording.settings import Observer
-from mcwind_jax.runtime.settings import Counts, Resources
+from mcwind_jax.runtime.settings import Counts, Resources, Reuse
 
 _INTRODUCTION = """\
 # Configuration
@@ -44,7 +44,12 @@ _OTHER_KEYS = [
 
 def reference() -> str:
     config = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
-    top_level = _rows(Counts, {}) + _rows(Resources, {}, skip={"checkpoint"}) + _OTHER_KEYS
+    top_level = (
+        _rows(Counts, {})
+        + _rows(Resources, {}, skip={"checkpoint"})
+        + _rows(Reuse, {})
+        + _OTHER_KEYS
+    )
     parts = [_INTRODUCTION.rstrip(), "## Experiments", _experiments(), "## Run", _table(top_level)]
     for choice in config["defaults"]:
         if isinstance(choice, dict) and (group := next(iter(choice))) in groups():
@@ -76,7 +81,7 @@ def _comment(path: Path) -> str:
 
 
 def _group(group: str, default: str) -> list[str]:
-    """Each row stands once: with the group if all options have it, else with the first one."""
+    """The rows that all options have stand with the group; each option lists all its others."""
     rows, purposes = {}, {}
     for option in sorted(groups()[group], key=lambda option: option != default):
         path = CONF / group / f"{option}.yaml"
@@ -88,16 +93,10 @@ def _group(group: str, default: str) -> list[str]:
         return [f"## {group}", purposes[default], _table(common)]
     parts = [f"## {group}", f"The default is `{group}={default}`."]
     parts += ["Every option has these keys.", _table(common)] if common else []
-    shown_with: dict[str, str] = {}
     for option, own in rows.items():
         parts += [f"### {group}={option}", purposes[option]]
-        own = [row for row in own if row not in common]
-        for earlier in dict.fromkeys(shown_with[row] for row in own if row in shown_with):
-            keys = [row.split(" | ")[0][2:] for row in own if shown_with.get(row) == earlier]
-            parts.append(f"As in `{group}={earlier}`: {', '.join(keys)}.")
-        if new := [row for row in own if row not in shown_with]:
-            parts.append(_table(new))
-            shown_with |= dict.fromkeys(new, option)
+        if own := [row for row in own if row not in common]:
+            parts.append(_table(own))
     return parts
 
 

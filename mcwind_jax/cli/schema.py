@@ -14,7 +14,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 COUNTS = ("packets", "seed", "iterations", "iteration_packets")
 RESOURCES = ("threads", "device")
-TOP_LEVEL_KEYS = (*SECTIONS, *COUNTS, *RESOURCES, "observers", "restart", "tardis")
+TOP_LEVEL_KEYS = (*SECTIONS, *COUNTS, *RESOURCES, "observers", "reuse", "restart", "tardis")
 
 
 @cache

@@ -10,7 +10,9 @@ from mcwind_jax.cli.options import fitted_grid, fitted_telescope, refuse_keys_of
 from mcwind_jax.cli.schema import COUNTS, RESOURCES, SECTIONS, TOP_LEVEL_KEYS, groups
 from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings
+from mcwind_jax.recording.settings import RANGE_KEYS, Spectrum
 from mcwind_jax.runtime.settings import Counts, Resources
+from mcwind_jax.telescope.settings import MEASURE_KEYS, Telescope
 
 
 def refuse_unknown(keys: Collection[str], known: Collection[str], section: str = "") -> None:
@@ -62,19 +64,23 @@ def _choice(section: str) -> str:
 def simulation_arguments(config: dict[str, Any], typed: Collection[str]) -> dict[str, Any]:
     """`typed` holds the keys given on the command line, which win over a TARDIS file's."""
     refuse_unknown(config, TOP_LEVEL_KEYS)
-    arguments = {key: config[key] for key in (*COUNTS, *RESOURCES, "observers") if key in config}
+    arguments = {
+        key: config[key] for key in (*COUNTS, *RESOURCES, "observers", "reuse") if key in config
+    }
     # These checks come first because they need none of the slow imports.
     Counts(**{key: arguments[key] for key in COUNTS if key in arguments})
     Resources(**{key: arguments[key] for key in RESOURCES if key in arguments})
     config, typed = _with_one_brightness(config, typed)
     config, typed = _with_fitted_grid(config, typed)
+    config = _with_typed_line(config, typed)
     if "tardis" in config:
         arguments |= _from_tardis(config, typed)
     named_first = sorted(SECTIONS, key=lambda name: not _typed_in(name, typed))
     for section in named_first:
         if section not in arguments:
             arguments[section] = build_section(section, config.get(section))
-    if _typed_in("spectrum", typed) and not _typed_in("telescope", typed):
+    is_open = arguments["spectrum"].line is not None or arguments.get("reuse") is not None
+    if _typed_in("spectrum", typed) and not (_typed_in("telescope", typed) or is_open):
         arguments["telescope"] = fitted_telescope(arguments["telescope"], arguments["spectrum"])
     return arguments
 
@@ -94,6 +100,17 @@ def _with_one_brightness(
     if star.get(given) is None:
         return config, typed
     return config | {"star": star | {untyped[0]: None}}, [*typed, f"star.{untyped[0]}"]
+
+
+def _with_typed_line(config: dict[str, Any], typed: Collection[str]) -> dict[str, Any]:
+    """A typed line replaces an experiment's range, and what the experiment measures there."""
+    if "spectrum.line" not in typed:
+        return config
+    for blank, keys in ((Spectrum(), RANGE_KEYS), (Telescope(), MEASURE_KEYS)):
+        if isinstance(values := config.get(blank.section), dict):
+            untyped = (key for key in keys if f"{blank.section}.{key}" not in typed)
+            config = config | {blank.section: values | {k: getattr(blank, k) for k in untyped}}
+    return config
 
 
 def _with_fitted_grid(

@@ -67,7 +67,7 @@ def _run(config: dict[str, Any], typed: dict[str, str], folder: Path | None) -> 
 
         restart(Path(str(config["restart"])).expanduser(), config, typed)
         return
-    if not typed and config["model"].get("path", "") is None:
+    if not typed and config.get("reuse") is None and config["model"].get("path", "") is None:
         raise InputError(
             "There is no model to run. Try +experiment=tardis_compare, or "
             "model=file model.path=F star.temperature=T; --help lists the choices."

@@ -1,5 +1,6 @@
 """One process's part in a run, from its start or restart to its end: machine, folder and clock."""
 
+import copy
 import logging
 import shlex
 from collections.abc import Callable, Iterator
@@ -8,7 +9,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from threading import Thread
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mcwind_jax.driver.checkpoints import laid_out
 from mcwind_jax.driver.summary import plain, report_budget, summarise, write_summary
@@ -21,7 +22,7 @@ from mcwind_jax.runtime.folder import locked, refuse_results
 from mcwind_jax.runtime.kernel_cache import keeping_kernels
 from mcwind_jax.runtime.launcher import world
 from mcwind_jax.runtime.ranks import Ranks, in_threads
-from mcwind_jax.runtime.settings import Resources
+from mcwind_jax.runtime.settings import Checkpoint, Resources
 from mcwind_jax.runtime.signals import stop_signals
 from mcwind_jax.snapshot import Snapshot, load_snapshot
 from mcwind_jax.store.writing import StoreWriter
@@ -75,10 +76,22 @@ class Job:
         self._last_checkpoint: float | None = None
         self._writer: StoreWriter | None = None
 
-    def begin(self, build: Callable[[], Snapshot]) -> Snapshot:
+    def inner(self, threads: int, ranks: Ranks) -> "Job":
+        """For a run within this one, which writes nothing and has no time limit of its own."""
+        job = copy.copy(self)
+        job.clock, job.threads, job.ranks = Clock(), threads, ranks
+        job.all_threads = self.all_threads if ranks is self.ranks else threads
+        job.folder = job._writer = None
+        job.limits = Checkpoint()
+        return job
+
+    def begin(self, build: Callable[[], Snapshot], is_own: bool = False) -> Snapshot:
+        """`is_own`: what the folder holds was left by this same task, when it was stopped."""
+
         def built() -> Snapshot:
             if self.folder is not None:
-                refuse_results(self.folder)
+                if not is_own:
+                    refuse_results(self.folder)
                 self._writer = StoreWriter(self.folder)
             with self.clock.timing("setup"):
                 return build()
@@ -158,13 +171,13 @@ class Job:
             self._checkpoint_took = self._last_checkpoint - start
             self.clock.add(checkpoint=self._checkpoint_took)
 
-    def finish(self, run: Snapshot, report: Callable[[], dict[str, Any]]) -> Result:
-        """Write the last checkpoint and the outputs. `report` adds to the summary."""
-        return Result(self.ranks.from_first(lambda: self._finish(run, report())))
+    def finish(self, run: Snapshot) -> Result:
+        """Write the last checkpoint and the outputs."""
+        return Result(self.ranks.from_first(lambda: self._finish(run)))
 
-    def _finish(self, run: Snapshot, report: dict[str, Any]) -> Snapshot:
+    def _finish(self, run: Snapshot) -> Snapshot:
         self.await_imports()
-        run = self._summarised(replace(run, summary=run.summary | plain(report)))
+        run = self._summarised(run)
         if self._writer is not None:
             with self.clock.timing("checkpoint"):
                 self._writer.commit_last(laid_out(run))

@@ -25,6 +25,10 @@ def next_pass(run: Snapshot, progress: Progress) -> Snapshot:
     return _with_whole_backlog(replace(run, **_before_pass(progress)))
 
 
+def with_plan(run: Snapshot, **changes: int) -> Snapshot:
+    return next_pass(replace(run, plan=replace(run.plan, **changes)), run.progress)
+
+
 def _before_pass(progress: Progress) -> dict[str, Any]:
     return {
         "progress": progress,

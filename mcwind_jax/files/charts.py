@@ -1,13 +1,13 @@
 """What the plots of spectra share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcwind_jax.files.ecsv import Columns
-from mcwind_jax.files.figures import COLOURS, log_ticks, scaled, scientific
+from mcwind_jax.files.figures import COLOURS, GREY, log_ticks, scaled, scientific
 from mcwind_jax.files.spectral_columns import FLUX_DENSITY, LUMINOSITY_DENSITY
 
 if TYPE_CHECKING:
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 # A page cannot show more.
 MOST_BINS = 2000
-_MOST_ENTRIES = 14
+_MOST_ENTRIES, _MOST_LABELS = 14, 12
+
+# The text and place of each line that is named.
+Labels = Sequence[tuple[str, float]]
 
 _LABELS = {
     LUMINOSITY_DENSITY: ("Luminosity", "erg s⁻¹ Å⁻¹"),
@@ -113,6 +116,23 @@ def legend_beside(axes: "Axes", title: str | None = None) -> None:
             labelspacing=0.2,
             handlelength=1.5,
         )
+
+
+def name_lines(axes: "Axes", labels: Labels) -> None:
+    """Along the foot of a panel whose limits are final. A later label yields to an earlier one."""
+    to_panel, taken = axes.transScale + axes.transLimits, [1.0]
+    gap = 0.17 / (axes.get_position().width * axes.figure.get_size_inches()[0])  # type: ignore[union-attr]
+    for text, at in labels:
+        place = to_panel.transform([at, axes.get_ylim()[1]])[0]
+        if (
+            0 <= place <= 1
+            and min(abs(place - other) for other in taken) > gap
+            and len(taken) <= _MOST_LABELS
+        ):
+            taken.append(place)
+            axes.axvline(at, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
+            along = axes.get_xaxis_transform()
+            axes.text(at, 0.025, text, transform=along, rotation=90, va="bottom", size="small")
 
 
 def count_text(count: float) -> str:

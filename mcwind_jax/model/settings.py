@@ -67,6 +67,12 @@ class ModelSource(Settings):
         above=0,
     )
     abundances: dict[str, float] | str | None = abundances_parameter(None)
+    density_scale: float = parameter(
+        1.0,
+        "Multiplies the density, and so the mass-loss rate; also any electron density.",
+        minimum=1e-12,
+        maximum=1e12,
+    )
     temperature: float | None = temperature_parameter(None)
     filling_factor: float | None = parameter(
         None,
@@ -131,8 +137,12 @@ class ModelSource(Settings):
         return [need.removesuffix(".") for need in needs]
 
     def complete(self, model: Model) -> Model:
-        """With these settings' composition, temperature, clumping and turbulence."""
+        """With these settings' composition, density, temperature, clumping and turbulence."""
         changes = self._composition(model) | self._clumping(model)
+        if self.density_scale != 1:
+            changes["density"] = model.density * self.density_scale
+            if (electrons := changes.get("electron_density", model.electron_density)) is not None:
+                changes["electron_density"] = electrons * self.density_scale
         if self.turbulence is not None:
             if model.v_turb is not None:
                 logger.info(f"model.turbulence replaces the turbulence of {model.source}.")
@@ -227,6 +237,16 @@ class ModelSource(Settings):
                 f"{whole['v_max'] / 1e5:.5g} km/s; a bare number is in cm or cm/s."
             )
         return r_min, r_max
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldModel(ModelSource):
+    """A model made in Python, with the keys that every model has."""
+
+    held: Model
+
+    def read(self) -> Model:
+        return self.held
 
 
 def _sky_covered(model: Model) -> float:

@@ -101,6 +101,12 @@ def state_from_run(folder: Path, model: Model, atoms: AtomicData) -> PlasmaState
             "Use a run of the same model."
         )
     logger.warning("%s has other densities; its populations are scaled to this model's.", folder)
+    return scaled_state(state, run.model, model, atoms)
+
+
+def scaled_state(state: PlasmaState, own: Model, model: Model, atoms: AtomicData) -> PlasmaState:
+    """From the gas of its own model to that of another with the same cells."""
+    held, wanted = (nuclei_density(one, atoms.ions) for one in (own, model))
     factor = (wanted / np.where(held > 0, held, 1.0))[:, element_of_ion(atoms.ions)]
     ions, levels = state.ion_density * factor, state.level_density
     electrons = model.electron_density

@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 
 # Metastable levels within 1500/cm of the ground level count as its fine structure.
 _GROUND_TERM_WIDTH = 1500 * H_PLANCK * C_LIGHT
+# Of the greatest speed. Slower gas has the ion fractions of this speed.
+_SLOWEST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -231,14 +233,22 @@ class GroundState(Plasma):
         minimum=0,
         maximum=1,
     )
+    ion_exponents: dict[str, float] = parameter(
+        {},
+        "As {N_V:-1}: that ion's share is multiplied by (v/v₁) to this power, where v₁ is the "
+        "model's greatest speed. The shares of an element are held to a sum of 1.",
+        minimum=-20,
+        maximum=20,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in self.ions:
+        for key in ("ions", "ion_exponents"):
             try:
-                parse_ion(name)
+                named = {ion_name(*parse_ion(name)): x for name, x in getattr(self, key).items()}
             except InputError as error:
-                raise InputError(f"plasma.ions: {error}") from None
+                raise InputError(f"plasma.{key}: {error}") from None
+            object.__setattr__(self, key, named)
 
     def method(self, atoms: AtomicData) -> str:
         return "given ion fractions, in the ground term"
@@ -255,6 +265,8 @@ class GroundState(Plasma):
                 f"The ion fractions of {symbol} sum to {1 - rest[cell, worst]:.4g}. "
                 "Lower them to at most 1, in plasma.ions or the model's columns."
             )
+        if self.ion_exponents:
+            fractions, rest = self._by_speed(model, atoms, fractions, named)
         rest = np.maximum(rest, 0) * np.logical_or.reduceat(~named, ionisation.element_starts(ions))
         levels = atoms.levels
         in_term = levels.metastable.astype(bool) & (levels.energy < _GROUND_TERM_WIDTH)
@@ -276,11 +288,25 @@ class GroundState(Plasma):
             excitation=Excitation(full, np.zeros_like(full)),
         )
 
+    def _by_speed(
+        self, model: Model, atoms: AtomicData, fractions: np.ndarray, named: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The fractions times their powers of the speed, and what is left of each element."""
+        speed = np.linalg.norm(model.velocities(), axis=1) / max(model.speeds().max(), 1.0)
+        for name, exponent in self.ion_exponents.items():
+            if name not in np.array(atoms.ion_names)[named]:
+                raise InputError(
+                    f"plasma.ion_exponents: {name} has no share to multiply. Give it one, as "
+                    f"plasma.ions={{{name}:0.01}}."
+                )
+            fractions[:, atoms.ion_names.index(name)] *= np.clip(speed, _SLOWEST, 1.0) ** exponent
+        sums = np.add.reduceat(fractions, ionisation.element_starts(atoms.ions), axis=1)
+        return fractions / np.maximum(sums, 1)[:, ionisation.element_of_ion(atoms.ions)], 1 - sums
+
     def _fractions(self, model: Model, atoms: AtomicData) -> tuple[np.ndarray, np.ndarray]:
         """The given fractions [cells, ions], and which ions have one."""
         names = atoms.ion_names
-        typed = {ion_name(*parse_ion(name)): share for name, share in self.ions.items()}
-        given: dict[str, np.ndarray | float] = {**model.ion_fractions, **typed}
+        given: dict[str, np.ndarray | float] = {**model.ion_fractions, **self.ions}
         if not given:
             raise InputError(
                 "plasma=ground_state has no ion fractions. Give them as plasma.ions={C_IV:0.01}, "
@@ -297,7 +323,7 @@ class GroundState(Plasma):
                     name,
                     symbol,
                 )
-            elif name in typed:
+            elif name in self.ions:
                 raise InputError(
                     f"plasma.ions: the atomic data ({atoms.source}) have no {name}. "
                     "Give data that do with atomic.path."

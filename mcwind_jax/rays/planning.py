@@ -12,6 +12,7 @@ from mcwind_jax.transport.detectors import Bins, Sites, Sources
 from mcwind_jax.transport.flow import Homologous
 from mcwind_jax.transport.gas import Gas
 from mcwind_jax.transport.settings import Transport
+from mcwind_jax.transport.shapes import steady
 
 # Packets among lines alone, in homologous flow, cost a tenth as much.
 _PACKETS, _QUICK_PACKETS = 500_000, 8_000_000
@@ -57,13 +58,14 @@ def make_sources(sites: Sites, gas: Gas, bins: Bins, low: float, high: float) ->
     finest = np.log(bins.longest / bins.shortest) / bins.count
     count = _PER_BIN * np.log(high / low) / finest
     count = int(min(_rounded_up(count), _MOST_ELECTRON_VALUES * sites.classes // sites.count + 1))
+    count = steady("frequencies", count // 2, count, count)
     first_line, lines, first_band, bands = 0, 0, 0, 0
     if gas.lines is not None:
         first_line, stop = np.searchsorted(-np.asarray(gas.line_frequency), [-high, -low])
-        lines = _rounded_up(stop - first_line)
+        lines = _with_room("lines", stop - first_line)
     if gas.continuum is not None:
         first_band, last = np.searchsorted(-np.asarray(gas.continuum.frequency), [-high, -low])
-        bands = _rounded_up(last + 1 - first_band)
+        bands = _with_room("bands", last + 1 - first_band)
     check_limit(
         "Source functions for spectrum.method=rays",
         float(sites.count) * (lines + bands),
@@ -74,7 +76,11 @@ def make_sources(sites: Sites, gas: Gas, bins: Bins, low: float, high: float) ->
     return Sources(sites, frequencies, int(first_line), int(first_band), lines, bands)
 
 
+def _with_room(name: str, count: int) -> int:
+    return steady(name, int(count), _rounded_up(1.5 * count + 2), _rounded_up(count))
+
+
 def _rounded_up(count: float) -> int:
-    """To two binary digits, so that a sweep or a fit seldom compiles again."""
+    """To two binary digits, so that a sweep seldom compiles again."""
     step = 2 ** max(int(count).bit_length() - 2, 0)
     return int(np.ceil(count / step)) * step

@@ -15,6 +15,7 @@ from mcwind_jax.transport.geometry import Geometry
 from mcwind_jax.transport.host_tables import with_vacuum
 from mcwind_jax.transport.layers import thin_edges
 from mcwind_jax.transport.random import EVEN_STEPS
+from mcwind_jax.transport.shapes import steady
 from mcwind_jax.transport.starlight import piled
 from mcwind_jax.transport.vector import Vector
 
@@ -113,11 +114,25 @@ def _radii(geometry: Geometry, model: Model, resolution: float) -> np.ndarray:
     walls = np.concatenate([[inner], walls[:: len(walls) // _MOST_SHELLS + 1], [outer]])
     marks = progress(walls)
     parts = np.maximum(np.rint(np.diff(marks)), 1).astype(int)
+    parts = _adding_up(
+        parts,
+        np.diff(marks),
+        steady("shells", len(parts), int(parts.sum()) + len(parts) // 8, int(parts.sum())),
+    )
     between = [np.linspace(marks[i], marks[i + 1], n + 1)[1:-1] for i, n in enumerate(parts)]
     heights = np.geomspace(skin / 100, outer - inner, 1000)
     fine = np.unique(np.concatenate([walls, inner + heights[:-1], outer - heights[:-1]]))
     added = np.interp(np.concatenate(between), progress(fine), fine)
     return np.unique(np.concatenate([[star], walls, added]))
+
+
+def _adding_up(parts: np.ndarray, spans: np.ndarray, total: int) -> np.ndarray:
+    """More parts where they are widest, or fewer where they are narrowest."""
+    while (lacking := total - parts.sum()) > 0:
+        parts[np.argsort(-spans / parts, kind="stable")[:lacking]] += 1
+    while parts.sum() > total:
+        parts[np.argmin(np.where(parts > 1, spans / parts, np.inf))] -= 1
+    return parts
 
 
 def site_points(

@@ -14,6 +14,7 @@ from mcwind_jax.parameters import Settings, parameter
 from mcwind_jax.recording.settings import Image, Observer, Spectrum, check_bins
 from mcwind_jax.storable import storable
 from mcwind_jax.telescope.settings import Telescope
+from mcwind_jax.telescope.sighting import with_storable_data
 from mcwind_jax.transport.settings import Transport
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Recording:
     def __post_init__(self) -> None:
         # Observers may come as mappings, straight from a config.
         object.__setattr__(self, "observers", _Observers(observers=self.observers or ()).observers)
+        object.__setattr__(self, "telescope", with_storable_data(self.telescope))
         limits.check_limit(
             "observers", len(self.observers), MOST_OBSERVERS,
             "For many directions use spectrum.inclinations and spectrum.azimuths.",

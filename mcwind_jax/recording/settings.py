@@ -8,11 +8,14 @@ from mcwind_jax import limits
 from mcwind_jax.constants import C_LIGHT
 from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings, parameter
+from mcwind_jax.recording.line_names import parse_line
 from mcwind_jax.storable import storable
 
 # Narrower bins than this share of their wavelength are lost to rounding.
 FINEST_STEP = 1e-12
 _MOST_ANGLES_FOR_RAYS = 1000
+# The keys of a spectrum that say which light it holds.
+RANGE_KEYS = ("line", "min", "max", "bins", "scale", "focus")
 
 
 def check_bins(section: str, shortest: float, longest: float, count: int) -> None:
@@ -32,6 +35,14 @@ class Spectrum(Settings):
 
     section = "spectrum"
 
+    line: float | str | None = parameter(
+        None,
+        "Halpha, an ion's resonance lines as C_IV, another line as He_II_4686, or a wavelength. It "
+        "chooses whichever of min, max, bins, scale, focus and method, and of the telescope's "
+        "line, continuum and equivalent_widths, are not given.",
+        unit="Angstrom",
+        above=0,
+    )
     min: float = parameter(500.0, "Shortest wavelength, in vacuum.", unit="Angstrom", above=0)
     max: float = parameter(20000.0, "Longest wavelength, in vacuum.", unit="Angstrom", above=0)
     bins: int = parameter(1000, "Number of bins.", minimum=1, maximum=limits.SPECTRUM_BINS)
@@ -76,7 +87,10 @@ class Spectrum(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_bins(self.section, self.min, self.max, self.bins)
+        if isinstance(self.line, str):
+            parse_line(self.line)
+        if self.line is None:
+            check_bins(self.section, self.min, self.max, self.bins)
         if self.by_rays:
             limits.check_limit(
                 "Angle bins with spectrum.method=rays",

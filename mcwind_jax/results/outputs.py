@@ -8,6 +8,7 @@ from mcwind_jax.files.replacing import replacing
 from mcwind_jax.grid.slice_plots import plot_grid, plot_model
 from mcwind_jax.results.angles import angle_columns
 from mcwind_jax.results.images import image_hdus
+from mcwind_jax.results.line_labels import line_labels
 from mcwind_jax.results.origins import line_columns, origin_columns
 from mcwind_jax.results.plasma_table import plasma_columns
 from mcwind_jax.results.plots import spectra
@@ -80,7 +81,7 @@ def _plot_spectra(result: Readout, folder: Path) -> None:
 
 def _plot_telescope(result: Readout, folder: Path) -> None:
     recording, seen = result.snapshot.recording, {}
-    names = recording.telescope.labelled_lines()
+    names = line_labels(result.snapshot, as_seen=True)
     for observer, sighting in result.sightings.items():
         label = (
             "Average over directions" if observer is None else recording.observers[observer].label

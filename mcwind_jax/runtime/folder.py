@@ -15,8 +15,17 @@ from mcwind_jax.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
 
-_RESULTS = ("run.zarr", "*/run.zarr", "sweep.*", "spectrum.*", "plasma.*", "observer_*", "lines.*")
-_RESULT_SUFFIXES = (".zarr", ".ecsv", ".png", ".fits")
+_RESULTS = (
+    "run.zarr",
+    "*/run.zarr",
+    "sweep.*",
+    "spectrum.*",
+    "plasma.*",
+    "observer_*",
+    "lines.*",
+    "fit.*",
+)
+_RESULT_SUFFIXES = (".zarr", ".ecsv", ".png", ".fits", ".json")
 # The ranks of a job that was just killed may hold its lock for a moment.
 _LOCK_PATIENCE = 1.0
 
@@ -45,7 +54,11 @@ def refuse_results(folder: Path) -> None:
     if (folder / "summary.json").exists() and not _is_from_a_look(folder / "summary.json"):
         found.append("summary.json")
     if found:
-        resume = f", or go on with that run: restart={folder}" if "run.zarr" in found else "."
+        resume = (
+            f", or go on with that run: restart={folder}"
+            if {"run.zarr", "fit.json"} & set(found)
+            else "."
+        )
         raise InputError(
             f"{folder} already holds results ({found[0]}). Give another output.dir{resume}"
         )

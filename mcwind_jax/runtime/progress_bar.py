@@ -29,7 +29,8 @@ class _Pace:
 @contextmanager
 def showing_progress(label: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function to call, as often as you like, with the number of packets that ended."""
-    on_screen = sys.stdout.isatty() or "ipykernel" in sys.modules
+    is_wanted = logger.isEnabledFor(logging.WARNING)
+    on_screen = is_wanted and (sys.stdout.isatty() or "ipykernel" in sys.modules)
     with (_bar if on_screen else _lines)(label, total, _Pace(done, total)) as show:
         yield show
 

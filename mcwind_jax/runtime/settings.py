@@ -13,6 +13,7 @@ SECTIONS = (
     "spectrum",
     "image",
     "telescope",
+    "fit",
     "transport",
     "star",
     "atomic",
@@ -60,6 +61,15 @@ class Resources(Settings):
         "auto", "One per process; auto takes a GPU if JAX has one.", choices=("auto", "cpu", "gpu")
     )
     checkpoint: Checkpoint = parameter(Checkpoint(), "When to save and when to stop.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reuse(Settings):
+    reuse: Path | None = parameter(
+        None,
+        "The folder of a run whose model, star, atoms, grid and plasma this one takes over, for "
+        "another line, observer or line profile.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """A model against an observed spectrum, on the coarser of their two wavelength axes."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,12 @@ from scipy import ndimage, sparse
 
 from mcwind_jax.constants import PARSEC
 from mcwind_jax.errors import InputError
-from mcwind_jax.telescope.air import to_air, to_vacuum
+from mcwind_jax.files.charts import Labels
 from mcwind_jax.telescope.binned import BinnedSpectrum
-from mcwind_jax.telescope.continuum import continuum_fit, trusted_range
+from mcwind_jax.telescope.continuum import Window, continuum_fit, trusted_range
 from mcwind_jax.telescope.observed.spectrum import ObservedSpectrum
 from mcwind_jax.telescope.residuals import Residuals
-from mcwind_jax.telescope.sighting_plots import Labels, plot_comparison
+from mcwind_jax.telescope.sighting_plots import plot_comparison
 
 logger = logging.getLogger(__name__)
 
@@ -32,28 +33,70 @@ class Comparison(Residuals):
         plot_comparison(self, path, line, title, labels)
 
 
-def compare(synthetic: BinnedSpectrum, observed: ObservedSpectrum) -> Comparison:
-    if observed.air is not None and observed.air != synthetic.air:
-        convert = to_air if synthetic.air else to_vacuum
-        observed = replace(observed, wavelength=convert(observed.wavelength), air=synthetic.air)
-    if synthetic.continuum:
-        observed = _normalised(observed, synthetic)
+@dataclass(frozen=True)
+class Pixels:
+    """The data that lie within a model's bins. Those that share a bin count as one point."""
 
-    low, high = _pixel_edges(observed.wavelength)
-    edges = synthetic.edges
-    used = ~np.ma.getmaskarray(observed.flux) & (low >= edges[0]) & (high <= edges[-1])
-    if not used.any():
-        raise InputError(
-            f"{observed.name} spans {observed.wavelength[0]:.6g} to {observed.wavelength[-1]:.6g} "
-            f"Å, and has no data within the model's {edges[0]:.6g} to {edges[-1]:.6g} Å. Check "
-            "spectrum.min, spectrum.max and telescope.observed_wavelength_unit."
-        )
-    mean = _mean_by_bin(edges, observed.wavelength[used])
-    sampling = mean @ synthetic.averaging(low[used], high[used], observed.name)
-    data, model = mean @ observed.flux.data[used], sampling @ synthetic.values
-    data_error = None
-    if observed.error is not None:
-        data_error = np.sqrt(mean.power(2) @ observed.error.data[used] ** 2)
+    observed: ObservedSpectrum
+    used: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    # [points, pixels in use]
+    mean: sparse.csr_array
+
+    @staticmethod
+    def of(
+        observed: ObservedSpectrum, synthetic: BinnedSpectrum, windows: Sequence[Window] = ()
+    ) -> "Pixels":
+        """With `windows`, only the data within them."""
+        observed = observed.on_scale(synthetic.air)
+        if synthetic.continuum:
+            observed = _normalised(observed, synthetic)
+        low, high = _pixel_edges(observed.wavelength)
+        edges = synthetic.edges
+        used = ~np.ma.getmaskarray(observed.flux) & (low >= edges[0]) & (high <= edges[-1])
+        if windows:
+            at = observed.wavelength
+            used &= np.any([(at >= start) & (at <= stop) for start, stop in windows], axis=0)
+        if not used.any():
+            raise InputError(
+                f"{observed.name} spans {observed.wavelength[0]:.6g} to "
+                f"{observed.wavelength[-1]:.6g} Å, and has no data within the model's "
+                f"{edges[0]:.6g} to {edges[-1]:.6g} Å. Check spectrum.min, spectrum.max, "
+                f"{'fit.windows, ' * bool(windows)}telescope.mask and "
+                "telescope.observed_wavelength_unit."
+            )
+        # No point lies in two windows.
+        cuts = np.union1d(edges, [np.nextafter(start, 0) for start, _ in windows])
+        mean = _mean_by_bin(cuts, observed.wavelength[used])
+        return Pixels(observed, used, low[used], high[used], mean)
+
+    @property
+    def wavelength(self) -> np.ndarray:
+        return self.mean @ self.observed.wavelength[self.used]
+
+    @property
+    def flux(self) -> np.ndarray:
+        return self.mean @ self.observed.flux.data[self.used]
+
+    @property
+    def error(self) -> np.ndarray | None:
+        if self.observed.error is None:
+            return None
+        return np.sqrt(self.mean.power(2) @ self.observed.error.data[self.used] ** 2)
+
+    def sampling(self, synthetic: BinnedSpectrum) -> sparse.csr_array:
+        """From its bins to the points. A pixel that it has moved away from gets the nearest."""
+        first, last = synthetic.edges[[0, -1]]
+        width = np.minimum(self.high - self.low, last - first)
+        low = np.clip(self.low, first, last - width)
+        return self.mean @ synthetic.averaging(low, low + width, self.observed.name)
+
+
+def compare(synthetic: BinnedSpectrum, observed: ObservedSpectrum) -> Comparison:
+    pixels = Pixels.of(observed, synthetic)
+    observed, sampling = pixels.observed, pixels.sampling(synthetic)
+    data, model = pixels.flux, sampling @ synthetic.values
 
     # Equal sums: unlike least squares, this is not biased by the model's own noise.
     ratio = float(data.sum() / model.sum()) if model.any() else 1.0
@@ -67,9 +110,9 @@ def compare(synthetic: BinnedSpectrum, observed: ObservedSpectrum) -> Comparison
         synthetic=synthetic,
         observed=observed,
         scale=scale,
-        wavelength=mean @ observed.wavelength[used],
+        wavelength=pixels.wavelength,
         data=data,
-        data_error=data_error,
+        data_error=pixels.error,
         model=model * (scale or 1.0),
         model_error=synthetic.noise.through(sampling).error() * abs(scale or 1.0),
     )

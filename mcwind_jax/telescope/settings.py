@@ -9,6 +9,10 @@ from mcwind_jax.errors import InputError
 from mcwind_jax.parameters import Settings, parameter
 from mcwind_jax.storable import storable
 
+_LEAST_COLUMN = 1e6
+# The keys that measure one line.
+MEASURE_KEYS = ("line", "continuum", "continuum_degree", "equivalent_widths")
+
 
 @storable("telescope")
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,14 @@ class Telescope(Settings):
     radial_velocity: float = parameter(
         0.0, "Of the whole object; positive away from us.", unit="cm/s"
     )
+    reddening: float = parameter(
+        0.0, "E(B−V), with the law of Gordon et al. (2023): 912 Å to 32 µm.", minimum=0, maximum=30
+    )
+    r_v: float = parameter(3.1, "A_V/E(B−V) of that dust.", minimum=2.3, maximum=5.6)
+    hydrogen_column: float = parameter(
+        0.0, "Interstellar H I, at rest, which absorbs in its Lyman lines and continuum.",
+        unit="1/cm2", minimum=0, maximum=1e25,
+    )  # fmt: skip
     resolving_power: float | None = parameter(
         None, "λ/FWHM of a Gaussian instrument profile.", minimum=1
     )
@@ -43,7 +55,9 @@ class Telescope(Settings):
     line: float | None = parameter(
         None, "Adds a velocity axis about this wavelength.", unit="Angstrom", above=0
     )
-    observed: Path | None = parameter(None, "An observed spectrum to plot over: text or FITS.")
+    observed: Path | None = parameter(
+        None, "An observed spectrum to plot over or to fit: text or FITS."
+    )
     observed_wavelength_unit: str | None = parameter(
         None, "In place of the file's; with neither, Angstrom."
     )
@@ -60,13 +74,31 @@ class Telescope(Settings):
         "What a column of flags or of quality means.",
         choices=("auto", "zero_is_good", "zero_is_bad", "ignore"),
     )
+    mask: tuple[tuple[float, float], ...] = parameter(
+        (), "Data that no comparison or fit uses, as [[1259,1262]].", unit="Angstrom", above=0
+    )
     labels: tuple[str, ...] = parameter(
         (), "Lines to name in the plots, each with its wavelength in Å, as [C_IV_1548,Halpha_6565]."
     )
 
     def __post_init__(self) -> None:
+        # In Python it may also be what `read_observed` gives, or a spectrum of specutils.
+        held = self.observed if hasattr(self.observed, "flux") else None
+        object.__setattr__(self, "observed", self.observed if held is None else None)
         super().__post_init__()
+        if held is not None:
+            object.__setattr__(self, "observed", held)
         self.labelled_lines()
+        for start, stop in self.mask:
+            if start >= stop:
+                raise InputError(
+                    f"telescope.mask: [{start:g},{stop:g}] is no range. Give the shorter first."
+                )
+        if 0 < self.hydrogen_column < _LEAST_COLUMN:
+            raise InputError(
+                f"telescope.hydrogen_column: {self.hydrogen_column:g} atoms per cm² absorb "
+                "nothing. Give the number itself, such as 2e21, and not its logarithm."
+            )
         if self.resolving_power is not None and self.fwhm is not None:
             raise InputError("telescope.resolving_power and telescope.fwhm are both set. Give one.")
         if abs(self.radial_velocity) >= C_LIGHT:

@@ -1,6 +1,7 @@
 """The `telescope` keys, applied to each spectrum of a run."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,18 +36,27 @@ class Sighting:
         return found
 
 
-def sight(
-    spectrum: "SyntheticSpectrum", telescope: Telescope, observed: "ObservedSpectrum | None"
-) -> Sighting:
+def as_observed(spectrum: "SyntheticSpectrum", telescope: Telescope) -> "SyntheticSpectrum":
     spectrum = spectrum.shifted(telescope.radial_velocity)
     if telescope.distance:
         spectrum = spectrum.at_distance(telescope.distance)
+    if telescope.reddening:
+        spectrum = spectrum.reddened(telescope.reddening, telescope.r_v)
+    if telescope.hydrogen_column:
+        spectrum = spectrum.behind_hydrogen(telescope.hydrogen_column)
     if telescope.resolving_power or telescope.fwhm:
         spectrum = spectrum.broadened(telescope.resolving_power, telescope.fwhm)
     if telescope.air:
         spectrum = spectrum.in_air()
     if telescope.continuum:
         spectrum = spectrum.normalised(telescope.continuum, telescope.continuum_degree)
+    return spectrum
+
+
+def sight(
+    spectrum: "SyntheticSpectrum", telescope: Telescope, observed: "ObservedSpectrum | None"
+) -> Sighting:
+    spectrum = as_observed(spectrum, telescope)
     widths = []
     for start, stop in telescope.equivalent_widths:
         width, error = (float(part.value) for part in spectrum.equivalent_width(start, stop))
@@ -57,6 +67,16 @@ def sight(
 def observed_spectrum(telescope: Telescope) -> "ObservedSpectrum | None":
     if telescope.observed is None:
         return None
+    return _as_read(telescope).on_scale(telescope.air).masked(telescope.mask)
+
+
+def with_storable_data(telescope: Telescope) -> Telescope:
+    if telescope.observed is None or isinstance(telescope.observed, Path):
+        return telescope
+    return replace(telescope, observed=_as_read(telescope).with_gaps_marked())  # type: ignore[arg-type]
+
+
+def _as_read(telescope: Telescope) -> "ObservedSpectrum":
     from mcwind_jax.telescope.observed.read import read_observed
 
     return read_observed(

@@ -1,6 +1,6 @@
 """A spectrum as the telescope sees it, alone or over the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mcwind_jax.constants import C_LIGHT, KILOMETRE
 from mcwind_jax.files import charts
+from mcwind_jax.files.charts import Labels
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels
 from mcwind_jax.telescope.binned import BinnedSpectrum
 from mcwind_jax.telescope.residuals import Residuals
@@ -15,9 +16,6 @@ from mcwind_jax.telescope.settings import Telescope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# The text and wavelength of each line that is named.
-Labels = Sequence[tuple[str, float]]
 
 
 def plot_sightings(
@@ -52,7 +50,7 @@ def plot_comparison(
     with drawing(path, 8, 5) as figure:
         top, bottom = panels(figure, heights=(3, 1))[:, 0]
         scale = charts.flux_axis(top, shown, observed.unit)
-        at, flux = _with_breaks(good, observed.flux.compressed())
+        at, flux = with_breaks(good, observed.flux.compressed())
         top.plot(_place(at, line), flux / scale, color="#333333", lw=0.7, label=observed.name)
         label = "Model" if comparison.scale is None else "Model, scaled to the data"
         factor = scale / (comparison.scale or 1.0)
@@ -70,8 +68,8 @@ def plot_comparison(
 
 def _draw_residuals(axes: "Axes", fit: Residuals, scale: float, line: float | None) -> None:
     error = fit.model_error if fit.error is None else fit.error
-    at, error = _with_breaks(fit.wavelength, error / scale)
-    at, residual = _place(at, line), _with_breaks(fit.wavelength, fit.residual / scale)[1]
+    at, error = with_breaks(fit.wavelength, error / scale)
+    at, residual = _place(at, line), with_breaks(fit.wavelength, fit.residual / scale)[1]
     axes.fill_between(at, -error, error, color=GREY, alpha=0.35, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.plot(at, residual, color="#333333", linewidth=0.7)
@@ -81,7 +79,7 @@ def _draw_residuals(axes: "Axes", fit: Residuals, scale: float, line: float | No
     axes.set_ylabel("Data − model")
 
 
-def _with_breaks(wavelength: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def with_breaks(wavelength: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With NaN where three or more points are missing, so that no line crosses the gap."""
     from scipy.ndimage import median_filter
 
@@ -99,20 +97,7 @@ def _curve(spectrum: BinnedSpectrum, line: float | None) -> charts.Curve:
 
 
 def _name_lines(axes: "Axes", labels: Labels, line: float | None) -> None:
-    low, high = axes.get_xlim()
-    for text, wavelength in labels:
-        if low <= (place := float(_place(np.array(wavelength), line))) <= high:
-            axes.axvline(place, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
-            axes.text(
-                place,
-                0.02,
-                text,
-                transform=axes.get_xaxis_transform(),
-                rotation=90,
-                ha="left",
-                va="bottom",
-                size="small",
-            )
+    charts.name_lines(axes, [(text, float(_place(np.array(at), line))) for text, at in labels])
 
 
 def _mark_continuum(axes: "Axes", spectrum: BinnedSpectrum, line: float | None) -> None:

@@ -19,9 +19,10 @@ from mcwind_jax.telescope.binned import BinnedSpectrum
 from mcwind_jax.telescope.comparison import Comparison, compare
 from mcwind_jax.telescope.continuum import check_windows, continuum_fit, trusted_range
 from mcwind_jax.telescope.instrument import broadening_matrix
+from mcwind_jax.telescope.interstellar import through_dust, through_hydrogen
 from mcwind_jax.telescope.noise import Noise
 from mcwind_jax.telescope.observed.read import read_observed
-from mcwind_jax.telescope.observed.spectrum import ObservedSpectrum
+from mcwind_jax.telescope.observed.specutils_objects import to_specutils
 from mcwind_jax.telescope.rebinning import window_overlap
 from mcwind_jax.telescope.settings import Telescope
 from mcwind_jax.units import to_number
@@ -82,11 +83,21 @@ class SyntheticSpectrum(BinnedSpectrum):
 
     def shifted(self, radial_velocity: Any) -> "SyntheticSpectrum":
         """Doppler shifted, with the light in each bin kept. Positive is away from us."""
-        if self.air or self.continuum:
-            raise InputError("Call shifted before in_air and normalised.")
+        self._require_plain("shifted")
         beta = _checked("radial_velocity", radial_velocity) / C_LIGHT
         stretch = math.sqrt((1 + beta) / (1 - beta))
         return replace(self._times(1 / stretch), edges=self.edges * stretch)
+
+    def reddened(self, reddening: Any, r_v: Any = 3.1) -> "SyntheticSpectrum":
+        """Behind dust with this E(B−V) and R_V."""
+        self._require_plain("reddened")
+        dust = (_checked("reddening", reddening), _checked("r_v", r_v))
+        return self._times(through_dust(self._middles, *dust))
+
+    def behind_hydrogen(self, column: Any) -> "SyntheticSpectrum":
+        """Absorbed by so many atoms of H I per cm², at rest."""
+        self._require_plain("behind_hydrogen")
+        return self._times(through_hydrogen(self.edges, _checked("hydrogen_column", column)))
 
     def broadened(self, resolving_power: Any = None, fwhm: Any = None) -> "SyntheticSpectrum":
         """Seen through a Gaussian profile of FWHM λ/resolving_power, or of a fixed FWHM."""
@@ -147,10 +158,9 @@ class SyntheticSpectrum(BinnedSpectrum):
         error = np.linalg.norm(self.noise.response(weight))
         return weight @ (1 - self.values) * units.AA, error * units.AA
 
-    def compare(self, observed: ObservedSpectrum | Path | str) -> Comparison:
-        """Against an observed spectrum, which is normalised alike if this one is."""
-        if not isinstance(observed, ObservedSpectrum):
-            observed = read_observed(observed)
+    def compare(self, observed: Any) -> Comparison:
+        """Against what `read_observed` takes or gives. That is normalised alike if this one is."""
+        observed = read_observed(observed)
         needs_distance = (self.unit, observed.unit) == (LUMINOSITY_DENSITY, FLUX_DENSITY)
         if needs_distance and observed.distance:
             return compare(self.at_distance(observed.distance), observed)
@@ -171,7 +181,16 @@ class SyntheticSpectrum(BinnedSpectrum):
         """As ECSV; with `line`, also a velocity column."""
         self.columns(line).write(path)
 
-    def _times(self, factor: float) -> "SyntheticSpectrum":
+    def to_specutils(self) -> Any:
+        return to_specutils(
+            self._middles, self.values, self.noise.error(), self.unit, None, self.air
+        )
+
+    def _require_plain(self, step: str) -> None:
+        if self.air or self.continuum:
+            raise InputError(f"Call {step} before in_air and normalised.")
+
+    def _times(self, factor: np.ndarray | float) -> "SyntheticSpectrum":
         return replace(self, values=self.values * factor, noise=self.noise.times(factor))
 
     def _through(self, matrix: sparse.csr_array, edges: np.ndarray) -> "SyntheticSpectrum":

@@ -23,6 +23,7 @@ from mcwind_jax.transport.pytree import on_cpu, once, pytree, select, static, ta
 from mcwind_jax.transport.random import Draws
 from mcwind_jax.transport.search import count_while
 from mcwind_jax.transport.segment import Segment
+from mcwind_jax.transport.shapes import steady
 from mcwind_jax.transport.stragglers import while_busy
 from mcwind_jax.transport.zones import Zones
 
@@ -236,7 +237,8 @@ def list_doppler_lines(
     deepest = (absorbed / narrowest).max(initial=1.0)
     cut = float(np.sqrt(np.log(deepest / _DEPTH_BEYOND_CUT)))
     # Rounded up, so that a sweep over models seldom compiles again.
-    padding = (1, 2 ** max(len(lines).bit_length(), 3) - len(lines))
+    rows = 2 ** max(len(lines).bit_length(), 3)
+    padding = (1, steady("wide lines", rows, 2 * rows) - len(lines))
     in_zone = np.sqrt(ranges[1] * widths.inverse_mass[lines].max(initial=0.0) + ranges[3])
     reach = min(cut * float(widest[lines].max(initial=0.0)) / C_LIGHT, 0.9)
     rising = np.asarray(gas.line_frequency)[lines][::-1]

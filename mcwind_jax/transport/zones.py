@@ -25,6 +25,7 @@ from mcwind_jax.transport.layers import (
 from mcwind_jax.transport.packets import Photon
 from mcwind_jax.transport.pytree import once, pytree, static, take
 from mcwind_jax.transport.search import count_below
+from mcwind_jax.transport.shapes import steady
 from mcwind_jax.transport.starlight import Source
 from mcwind_jax.transport.vector import Vector
 
@@ -147,6 +148,7 @@ def make_zones(
     def stacked(tables: list[np.ndarray]) -> np.ndarray:
         return _padded(np.concatenate([_padded(table, len(table) + 1) for table in tables]), rows)
 
+    walks = int(any(layers.needs_cell_walk for layers in sets))
     # The survey may have missed the extremes of a table.
     beta, margin = survey.fastest / C_LIGHT, 0.5 if survey.is_table else 0.03
     zones = Zones(
@@ -161,7 +163,8 @@ def make_zones(
         speed=(1 + margin) * beta if beta < _FASTEST_COARSE else 1.0,
         swirl=survey.swirl / C_LIGHT + margin * beta if beta < _FASTEST_COARSE else 1.0,
         quick_steps=quick_steps(thin, survey.gradient, gas, source),
-        walks_cells=cells is None and any(layers.needs_cell_walk for layers in sets),
+        # Walking is never needed, only quicker.
+        walks_cells=cells is None and bool(steady(f"walk {sampled}", 0, walks, walks)),
     )
     return zones, stacked([layers.lines for layers in sets])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mcwind_jax as mc
-from mcwind_jax import simulation
+from mcwind_jax.driver import solving
 from mcwind_jax.gas.macro_atom import set_up
 from mcwind_jax.transport import compiling, kernel, pytree
 from mcwind_jax.transport.launch import empty_lanes
@@ -34,7 +34,7 @@ def walking_doppler_lines(monkeypatch):
         raise StopIteration
 
     monkeypatch.setattr(set_up, "SOLVED_BYTES", 0)
-    monkeypatch.setattr(simulation, "run_pass", keep)
+    monkeypatch.setattr(solving, "run_pass", keep)
     with pytest.raises(StopIteration):
         mc.Simulation(
             model=mc.BetaWind(shells=6, abundances={"H": 1.0}, turbulence="300 km/s"),

@@ -1,5 +1,6 @@
 """The interval of a rising table that holds a value, in as few memory reads as can be."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from mcwind_jax.storable import storable
 from mcwind_jax.transport.backend import Numbers, namespace, pick
 from mcwind_jax.transport.pytree import once, pytree, static
+from mcwind_jax.transport.shapes import steady
 
 _GUIDE_BITS = 12
 _MANTISSA_BITS = 52
@@ -39,7 +41,8 @@ class Axis:
         low, high = float(nodes[0]), float(nodes[-1])
         if np.abs(nodes - np.linspace(low, high, len(nodes))).max() <= 1e-12 * (high - low):
             return Axis(nodes, low, high, (len(nodes) - 1) / (high - low))
-        return min((_guided(nodes, power) for power in range(6)), key=lambda axis: axis.steps)
+        axis = min((_guided(nodes, power) for power in range(6)), key=lambda axis: axis.steps)
+        return replace(axis, steps=steady(f"axis of {len(nodes)}", axis.steps, axis.steps + 1))
 
     @property
     def intervals(self) -> int:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_CELLS = 20_000
 _SHELLS = 40
-_MOST_IONS = 12
+_ION_COLOURS = (*COLOURS[:7], "#6A3D9A", "#8C510A", "#A6C800", "#B2003C", "#8c8c8c")
 _LOWEST_LEVELS = 6
 _MOST_PANELS = 3
 _FAINTEST_FRACTION = 1e-12
@@ -66,11 +66,11 @@ def plot_plasma(run: Snapshot, path: Path) -> None:
         profile.draw(top, run.state.temperature[profile.cells], label="Gas")
         profile.draw(top, run.state.t_rad[profile.cells], label="Radiation", linestyle="--")
         _temperature_axis(top)
-        # Dashes by element keep the curves that lie at 1 apart.
+        # Each ion has a colour of its own. Dashes by element keep the curves that lie at 1 apart.
         elements = np.unique(run.atoms.ions.atomic_number[ions], return_inverse=True)[1]
         for index, (ion, element) in enumerate(zip(ions, elements, strict=True)):
             label = run.atoms.ion_names[ion].replace("_", " ")
-            colour, dashes = COLOURS[index % 7], ("-", "--", "-.", ":")[element % 4]
+            colour, dashes = _ION_COLOURS[index], ("-", "--", "-.", ":")[element % 4]
             profile.draw(bottom, fractions[:, ion], label=label, color=colour, linestyle=dashes)
         _log_axis(bottom, "Ion fraction", _FAINTEST_FRACTION, 3.0)
         for panel in axes:
@@ -84,7 +84,7 @@ def _notable_ions(run: Snapshot, fractions: np.ndarray) -> np.ndarray:
     light = run.tallies.get("line_light", np.zeros(len(run.atoms.line_ion)))
     shares = np.bincount(run.atoms.line_ion, light, len(fractions)) / (light.sum() or 1.0)
     rank = np.where(shares > 1e-3, 4 + shares, 2 * (run.atoms.ions.atomic_number <= 2) + fractions)
-    chosen = np.argsort(-rank, kind="stable")[:_MOST_IONS]
+    chosen = np.argsort(-rank, kind="stable")[: len(_ION_COLOURS)]
     return np.sort(chosen[fractions[chosen] > 0])
 
 

@@ -10,6 +10,7 @@ from mcwind_jax.files import charts
 from mcwind_jax.files.ecsv import Columns
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels, scaled
 from mcwind_jax.results.angles import angle_edges
+from mcwind_jax.results.line_labels import line_labels
 from mcwind_jax.snapshot import Snapshot
 from mcwind_jax.tardis_reference.agreement import TardisComparison
 
@@ -34,6 +35,7 @@ def plot_spectrum(run: Snapshot, spectrum: Columns, path: Path) -> None:
         charts.wavelength_axis(axes, curve.edges[0], curve.edges[-1])
         _title(axes, "Average over directions", run)
         charts.legend(axes)
+        charts.name_lines(axes, line_labels(run))
 
 
 def plot_over_tardis(
@@ -55,6 +57,7 @@ def plot_over_tardis(
         charts.legend(top)
         _draw_residuals(bottom, tardis.wavelength, tardis.residuals)
         charts.wavelength_axis(bottom, ours.edges[0], ours.edges[-1])
+        charts.name_lines(top, line_labels(run))
 
 
 def _draw_residuals(axes: "Axes", wavelength: np.ndarray, residuals: np.ndarray) -> None:
@@ -90,6 +93,7 @@ def plot_observers(run: Snapshot, average: Columns, spectra: list[Columns], path
         _title(axes[0], "Isotropic-equivalent spectra", run)
         charts.legend_beside(axes[0])
         charts.wavelength_axis(axes[-1], mean.edges[0], mean.edges[-1])
+        charts.name_lines(axes[0], line_labels(run))
 
 
 def _draw_fraction(axes: "Axes", table: Columns, name: str, colour: str) -> None:

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mcwind_jax.files.text import read_head
 from mcwind_jax.telescope.observed.fits import read_fits
 from mcwind_jax.telescope.observed.roles import RawSpectrum, find_roles, from_columns
 from mcwind_jax.telescope.observed.spectrum import ObservedSpectrum, clean
+from mcwind_jax.telescope.observed.specutils_objects import from_specutils
 from mcwind_jax.telescope.settings import Telescope
 from mcwind_jax.units import to_number
 
@@ -28,7 +30,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def read_observed(
-    path: Path | str,
+    path: Any,
     wavelength_unit: str | None = None,
     flux_unit: str | None = None,
     column: str | int | None = None,
@@ -36,8 +38,13 @@ def read_observed(
 ) -> ObservedSpectrum:
     """The other arguments are the `telescope.observed_…` keys of the same names.
 
-    The units, if given, win over the file's; with neither, Å and erg/(s cm² Å) hold.
+    The units, if given, win over the file's; with neither, Å and erg/(s cm² Å) hold. In place of
+    a path, it takes a spectrum of specutils.
     """
+    if isinstance(path, ObservedSpectrum):
+        return path
+    if hasattr(path, "flux"):
+        return clean(from_specutils(path), Path("the spectrum"), wavelength_unit, flux_unit)
     path, keys = Path(path), Telescope(observed_column=column, observed_flags=flags)
     if read_head(path).startswith("SIMPLE  ="):
         raw = read_fits(path, keys.observed_column)

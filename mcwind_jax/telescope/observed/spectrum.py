@@ -2,8 +2,10 @@
 
 import logging
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,10 @@ from mcwind_jax.errors import InputError
 from mcwind_jax.files.spectral_columns import FLUX_DENSITY, LUMINOSITY_DENSITY
 from mcwind_jax.files.spectral_units import flux_factor, spectral_axis
 from mcwind_jax.files.spellings import split_logarithm, undone_logarithm, with_unit
+from mcwind_jax.storable import storable
+from mcwind_jax.telescope.air import to_air, to_vacuum
 from mcwind_jax.telescope.observed.roles import RawSpectrum
+from mcwind_jax.telescope.observed.specutils_objects import to_specutils
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +33,8 @@ _FLUX_REMEDY = (
 _PLACEHOLDERS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 
 
-@dataclass(frozen=True)
+@storable("observed_spectrum")
+@dataclass(frozen=True, eq=False)
 class ObservedSpectrum:
     """By rising wavelength in Å. Gaps are masked in `flux` and `error`."""
 
@@ -41,6 +47,33 @@ class ObservedSpectrum:
     # None where the file does not say.
     air: bool | None = None
     distance: float | None = None
+
+    @property
+    def source(self) -> str:
+        return self.name
+
+    def masked(self, windows: Sequence[tuple[float, float]] = ()) -> "ObservedSpectrum":
+        """With these ranges masked too, and whatever is not a number."""
+        gaps = np.ma.getmaskarray(self.flux) | np.isnan(np.ma.getdata(self.flux))
+        for start, stop in windows:
+            gaps |= (self.wavelength >= start) & (self.wavelength <= stop)
+        error = None if self.error is None else np.ma.array(self.error, mask=gaps)
+        return replace(self, flux=np.ma.array(self.flux, mask=gaps), error=error)
+
+    def with_gaps_marked(self) -> "ObservedSpectrum":
+        """By NaN, since a store keeps no masks."""
+        return replace(self, flux=np.ma.filled(self.flux, np.nan)).masked()
+
+    def on_scale(self, air: bool) -> "ObservedSpectrum":
+        """In air or in vacuum. If it does not say which it is in, it is taken to be right."""
+        if self.air is None or self.air == air:
+            return self
+        return replace(self, wavelength=(to_air if air else to_vacuum)(self.wavelength), air=air)
+
+    def to_specutils(self) -> Any:
+        gaps = np.ma.getmaskarray(self.flux)
+        error = None if self.error is None else self.error.data
+        return to_specutils(self.wavelength, self.flux.data, error, self.unit, gaps, self.air)
 
 
 def clean(

@@ -1,0 +1,1 @@
+"""Fits of numeric keys to an observed spectrum."""

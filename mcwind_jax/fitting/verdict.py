@@ -1,0 +1,146 @@
+"""What a fit has found: values, errors and correlations, and what not to trust."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mcwind_jax.fitting.target import Match, Target
+from mcwind_jax.fitting.varied_keys import VariedKey
+
+# In x, which for most keys is the logarithm: an error that leaves a key unconstrained, and the
+# largest that is reported.
+_LOOSE, _LOOSEST = 0.3, 100.0
+# A key is also unconstrained if, with the others fitted anew, a factor e changes the spectrum by
+# less than this share of its lines: any flaw of the model then decides it.
+_FAINT, _TIGHT = 0.04, 0.03
+_UNLIKELY, _CORRELATED = 1e-3, 0.95
+
+
+@dataclass(frozen=True)
+class Verdict:
+    keys: list[VariedKey]
+    x: np.ndarray
+    covariance: np.ndarray
+    # The share of each key's variance that is the model's own noise.
+    noise_share: np.ndarray
+    unconstrained: list[str]
+    at_bound: list[str]
+    chi2: float
+    points: int
+    freedom: int
+    rms: float
+    has_errors: bool
+    # The factor on the data's errors that makes χ² what it should be, or 1.
+    error_scale: float
+
+    @staticmethod
+    def of(
+        keys: list[VariedKey], x: np.ndarray, slopes: np.ndarray, match: Match, target: Target
+    ) -> "Verdict":
+        """Linear errors, from the noise of the data and the model. `slopes` are the residuals'."""
+        points, chi2 = len(match.residual), float(match.residual @ match.residual)
+        freedom = points - target.basis.shape[1] - len(keys)
+        is_poor = not target.has_errors or chdtrc(freedom, chi2) < _UNLIKELY
+        scale = max(chi2 / freedom, 1e-30) if is_poor else 1.0
+        inverse = np.linalg.inv(slopes.T @ slopes / scale + np.eye(len(keys)) / _LOOSEST**2)
+        moved = inverse @ slopes.T @ match.noise / scale
+        covariance = inverse + moved @ moved.T
+        error = np.sqrt(np.diag(covariance))
+        lines = np.linalg.norm((match.model - match.level) / target.error)
+        faint = np.sqrt(scale / np.diag(inverse)) < _FAINT * lines
+        is_ratio = np.array([key.span is None for key in keys])
+        loose = np.where(is_ratio, (error > _LOOSE) | (faint & (error > _TIGHT)), error > 1)
+        margin = np.array(
+            [
+                min(at - key.place(key.low), key.place(key.high) - at)
+                for key, at in zip(keys, x, strict=True)
+            ]
+        )
+        names = np.array([key.name for key in keys])
+        return Verdict(
+            keys=keys,
+            x=x,
+            covariance=covariance,
+            noise_share=1 - np.diag(inverse) / error**2,
+            unconstrained=names[loose].tolist(),
+            at_bound=names[margin < np.clip(0.1 * error, 1e-4, 0.01)].tolist(),
+            chi2=chi2 if target.has_errors else float(freedom),
+            points=points,
+            freedom=freedom,
+            rms=float(np.sqrt(np.mean((match.residual * target.error / match.level) ** 2))),
+            has_errors=target.has_errors,
+            error_scale=float(np.sqrt(scale)),
+        )
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {key.name: key.value(x) for key, x in zip(self.keys, self.x, strict=True)}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        rows = zip(self.keys, self.x, np.sqrt(np.diag(self.covariance)), strict=True)
+        return {key.name: key.per_place(x) * error for key, x, error in rows}
+
+    @property
+    def correlations(self) -> np.ndarray:
+        error = np.sqrt(np.diag(self.covariance))
+        return self.covariance / np.outer(error, error)
+
+    @property
+    def misfit(self) -> str:
+        chi2 = f"χ² = {self.chi2:.4g} for {self.points} points; " if self.has_errors else ""
+        return f"{chi2}rms residual {self.rms:.1%}"
+
+    def findings(self) -> list[str]:
+        lines = []
+        for key in self.keys:
+            notes = ["not constrained"] * (key.name in self.unconstrained)
+            notes += ["on a bound"] * (key.name in self.at_bound)
+            shown = key.shown(self.values[key.name], self.errors[key.name])
+            lines.append(f"{key.name} = {shown}" + (f" ({', '.join(notes)})" if notes else ""))
+        return lines
+
+    def doubts(self) -> list[str]:
+        doubts = [
+            f"{name} is not constrained: it hardly changes this spectrum, as with a saturated "
+            "line, or other keys make up for it. Do not quote it; fix it, or fit another line."
+            for name in self.unconstrained
+        ]
+        doubts += [
+            f"{name} sits on a bound, so its value is a limit and its error means little. Widen "
+            "fit.bounds if that is possible."
+            for name in self.at_bound
+        ]
+        names = list(self.values)
+        doubts += [
+            f"{names[i]} and {names[j]} are correlated by {self.correlations[i, j]:+.3f}: the data "
+            "fix only a combination of them."
+            for i, j in np.argwhere(np.triu(np.abs(self.correlations), 1) > _CORRELATED)
+        ]
+        if self.has_errors and self.error_scale > 1:
+            doubts.append(
+                f"χ² is {self.chi2:.4g} for {self.freedom} degrees of freedom, so the model does "
+                f"not fit within the data's errors. They were widened {self.error_scale:.2g} times."
+            )
+        return doubts
+
+    def summary(self) -> dict[str, Any]:
+        names = list(self.values)
+        rows = zip(names, self.correlations.tolist(), strict=True)
+        return {
+            "values": self.values,
+            "errors": self.errors,
+            "units": {key.name: key.unit for key in self.keys},
+            "correlations": {name: dict(zip(names, row, strict=True)) for name, row in rows},
+            "model_noise_share": dict(zip(names, self.noise_share.tolist(), strict=True)),
+            "unconstrained": self.unconstrained,
+            "at_bound": self.at_bound,
+            "chi2": self.chi2,
+            "points": self.points,
+            "degrees_of_freedom": self.freedom,
+            "rms": self.rms,
+            "data_have_errors": self.has_errors,
+            "error_scale": self.error_scale,
+        }
