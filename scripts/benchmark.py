@@ -6,8 +6,8 @@
     python scripts/benchmark.py --device gpu
     python scripts/benchmark.py --parts speed latency parallel scaling --charts docs/images
 
-Ratios to the peers need the reference results, with their yardstick, and a C compiler.
-Without them the cases that need no outside data still run.
+Ratios to the peers need a C compiler. Without the atomic data of the TARDIS runs, the type Ia is
+left out, and the other supernovae take the built-in atoms.
 """
 
 import argparse
@@ -56,13 +56,17 @@ def main() -> None:
     )
     parser.add_argument("--device", default="cpu", choices=["cpu", "gpu"])
     parser.add_argument(
-        "--reference", type=Path, default=Path(__file__).parents[2] / "shared/reference"
+        "--reference",
+        type=Path,
+        default=Path(__file__).parents[2] / "shared/reference",
+        help="the folder that holds tardis/atomic",
     )
     parser.add_argument("--charts", type=Path, help="a folder for speed.png and scaling.png")
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), options.reference.resolve(), options.device)
+        atoms = options.reference.resolve() / "tardis/atomic"
+        bench = Bench(Path(scratch), atoms if atoms.exists() else None, options.device)
         for part in options.parts:
             print(f"\n{part}")
             rows = []

@@ -127,9 +127,13 @@ def main() -> None:
     shutil.copy(options.runs / "tardis_compare/spectrum.png", options.images / "tardis_compare.png")
     run(options.runs / "o_star_uv", "+experiment=o_star_uv")
     shutil.copy(options.runs / "o_star_uv/residuals.png", options.images / "o_star_uv.png")
-    plot_tardis(options.runs, options.reference / "tardis", options.images / "tardis.png")
+    # TARDIS's cases need its atomic data, which lie beside them only in ../shared.
+    if (options.reference / "tardis/atomic").exists():
+        plot_tardis(options.runs, options.reference / "tardis", options.images / "tardis.png")
     plot_line_widths(options.runs, options.images / "line_widths.png")
-    plot_sirocco(options.runs, options.reference / "sirocco/wind_h", options.images / "sirocco.png")
+    plot_sirocco(
+        options.runs, root / "tests/reference/sirocco/wind_h", options.images / "sirocco.png"
+    )
 
 
 if __name__ == "__main__":

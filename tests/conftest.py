@@ -33,8 +33,8 @@ settings.load_profile("repeatable")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of reference results and sample files beside the checkout."""
+    """The folder beside the checkout, with the atomic data and sample files of other people."""
     folder = ROOT.parent / "shared"
     if not folder.is_dir():
-        pytest.skip("the reference results and sample files are not at ../shared")
+        pytest.skip("the atomic data and sample files of others are not at ../shared")
     return folder

@@ -17,6 +17,8 @@ from mcwind_jax.cli.main import main
 from mcwind_jax.snapshot import load_snapshot
 
 ROOT = Path(__file__).parent.parent
+# Results of other codes, which were computed for this project.
+REFERENCE = ROOT / "tests/reference"
 # One compiled kernel serves every test that uses this.
 SUPERNOVA = ["+experiment=tardis_compare", "grid=direct", "output.plots=false"]
 # No test waits this long unless something hangs.

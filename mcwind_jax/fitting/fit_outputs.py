@@ -51,7 +51,7 @@ def plot_fit(
             shown = np.append(model, np.quantile(pixels.flux[inside], 0.995))
             scale = charts.flux_axis(top, shown, pixels.observed.unit)
             curves = (pixels.flux, match.model, pixels.flux - match.model, error)
-            at = with_breaks(wavelength, wavelength)[0]
+            at = with_breaks(wavelength, wavelength)[1]
             data, fitted, residual, band = (
                 with_breaks(wavelength, y[inside] / scale)[1] for y in curves
             )

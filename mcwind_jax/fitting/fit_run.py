@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcwind_jax.constants import C_LIGHT, KILOMETRE
 from mcwind_jax.driver.job import Job, resume_command
 from mcwind_jax.driver.summary import plain, versions, write_summary
 from mcwind_jax.errors import InputError
@@ -27,6 +28,8 @@ logger = logging.getLogger(__name__)
 
 # A restart may change these.
 _FREE = ("threads", "device", "checkpoint", "output", "overrides")
+# Of the greatest speed.
+_COARSEST = 0.2
 
 
 def run_fit(simulation: Any, job: Job) -> Result:
@@ -40,8 +43,8 @@ def run_fit(simulation: Any, job: Job) -> Result:
     _announce(search, len(stored.get("made", ())))
     try:
         search.run(simulation.fit.max_steps)
-        slopes = search.slopes(central=not trials.iterates)
-        x = _polished(search, slopes)
+        slopes = search.last_slopes()
+        x = search.polished(slopes, first.plan.batches)
         best = trials.whole_run(search.values(x), job)
         if not best.finished:
             job.stopped_by = job.ranks.from_first(lambda: job.reason_to_stop(None))
@@ -66,19 +69,6 @@ def run_fit(simulation: Any, job: Job) -> Result:
     result = job.finish(best)
     job.ranks.from_first(lambda: _report(verdict, search))
     return result
-
-
-def _polished(search: Search, slopes: np.ndarray) -> np.ndarray:
-    """One linear step more, from a spectrum with all its batches and so with less noise."""
-    match = search.match
-    if not search.converged:
-        return search.x
-    if not search.trials.iterates:
-        (match,) = search.matches([search.x], search.trials.first.plan.batches)
-    assert match is not None
-    step = search.newton_step(slopes, match.residual)
-    # The linear model holds only nearby.
-    return search.x + step * min(1.0, 0.1 / max(np.abs(step).max(), 1e-300))
 
 
 def _identity(simulation: Any) -> dict[str, Any]:
@@ -140,6 +130,14 @@ def _keep_journal(simulation: Any, trials: Trials, job: Job, stored: dict[str, A
 
 def _announce(search: Search, known: int) -> None:
     target = search.target
+    run = search.trials.first
+    edges, at = run.recording.spectrum.edges(), target.pixels.wavelength
+    width = C_LIGHT * np.median(np.interp(at, edges[1:], np.diff(np.log(edges))))
+    if width > _COARSEST * run.model.speeds().max():
+        logger.warning(
+            f"The spectrum's bins are {width / KILOMETRE:.0f} km/s wide, and the data are averaged "
+            "in them. To resolve a line, set spectrum.line, or spectrum.min, .max and .bins."
+        )
     errors = "" if target.has_errors else " They have no errors, so their scatter stands for those."
     again = f" It goes on from {known} models that were made before." if known else ""
     logger.info(

@@ -9,7 +9,7 @@ import numpy as np
 from mcwind_jax.driver.job import Job, open_job
 from mcwind_jax.errors import InputError
 from mcwind_jax.fitting.target import Target
-from mcwind_jax.fitting.trials import Stopped, Trials
+from mcwind_jax.fitting.trials import Stopped, Trials, quiet
 from mcwind_jax.telescope.noise import Noise
 from mcwind_jax.telescope.sighting import as_observed, observed_spectrum
 from mcwind_jax.telescope.synthetic import SyntheticSpectrum
@@ -21,7 +21,8 @@ _KEPT = 64
 def target_of(trials: Trials) -> Target:
     """The points are those of the starting values, and stay the same whatever is varied."""
     start = trials.at([key.start for key in trials.keys])
-    edges, observed = start.spectrum.edges(), observed_spectrum(start.telescope)
+    with quiet():
+        edges, observed = start.spectrum.edges(), observed_spectrum(start.telescope)
     assert observed is not None
     flat = np.ones(len(edges) - 1)
     like = as_observed(SyntheticSpectrum(edges, flat, Noise.independent(flat)), start.telescope)

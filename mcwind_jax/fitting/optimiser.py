@@ -1,8 +1,8 @@
 """SciPy's trust-region least squares, on a model that has some noise.
 
-With fixed random numbers the noise changes little between two models, but it does change. So
-derivatives take steps that move the spectrum well clear of it, and the search ends as soon as its
-next step would be small beside the errors.
+Fixed random numbers make the model a function of its keys, but a rough one: a small change sends
+packets down other paths. So derivatives take steps that move the spectrum well clear of the noise,
+and the search ends once its next gain would be lost in the noise or the errors.
 """
 
 import logging
@@ -18,12 +18,12 @@ from mcwind_jax.fitting.trials import TRIAL_BATCHES, Trials
 
 logger = logging.getLogger(__name__)
 
-# In x: a derivative's first step and its limits, and the size of the first trust region.
-_FIRST_STEP, _STEPS, _REGION = 0.08, (0.01, 0.4), 0.5
-# A derivative's step should change the spectrum by this much of its level, at the most.
-_WANTED_CHANGE = 0.04
-# The search ends if it could lower χ² by less than this, or has come down to steps so small.
-_SMALL_GAIN, _SMALL_STEP = 1.0, 2e-3
+# In x: a derivative's first step, its limits, and the size of the first trust region.
+_FIRST_STEP, _LEAST_STEP, _LARGEST_STEP, _REGION = 0.15, 0.01, 0.6, 0.5
+# In units of the noise: the change that a derivative's step should make, and one that is none.
+_WANTED_CHANGE, _NO_CHANGE = 7.0, 2.5
+# The search ends if it has come down to this share of those steps.
+_SMALL_STEP = 0.1
 
 
 class _Arrived(Exception):
@@ -41,8 +41,8 @@ class Search:
         ).T
         self.x, self.steps, self.converged = np.zeros(len(keys)), 0, False
         self.match: Match | None = None
-        self._step = np.full(len(keys), _FIRST_STEP)
-        self._has_slopes = False
+        self._is_noisy = np.array([not key.is_of_telescope for key in keys])
+        self.step = self._next_step = np.where(self._is_noisy, _FIRST_STEP, _LEAST_STEP)
 
     @property
     def freedom(self) -> int:
@@ -71,7 +71,7 @@ class Search:
             self.converged = True
 
     def _residual(self, x: np.ndarray) -> np.ndarray:
-        if self._has_slopes and np.abs(x - self.x).max() < _SMALL_STEP:
+        if self.steps and (np.abs(x - self.x) < _SMALL_STEP * self._next_step).all():
             self.converged = True
             raise _Arrived
         (match,) = self.matches([x])
@@ -99,21 +99,36 @@ class Search:
     def _slopes(self, x: np.ndarray, most_steps: int) -> np.ndarray:
         if self.steps == most_steps:
             raise _Arrived
-        self.steps, self._has_slopes = self.steps + 1, True
-        slopes = self.slopes(central=False)
-        assert self.match is not None
-        left = self.match.residual + slopes @ self.newton_step(slopes, self.match.residual)
-        scale = self.chi2 / self.freedom
-        if self.chi2 - left @ left < _SMALL_GAIN * (
-            max(scale, 1) if self.target.has_errors else scale
-        ):
+        self.steps, self.step = self.steps + 1, self._next_step
+        slopes, match = self.slopes(central=False), self.match
+        assert match is not None
+        noise, change = np.linalg.norm(match.noise), np.linalg.norm(slopes, axis=0)
+        wanted = np.clip(_WANTED_CHANGE * noise / (change + 1e-300), _LEAST_STEP, _LARGEST_STEP)
+        self._next_step = np.where(self._is_noisy, wanted, _LEAST_STEP)
+
+        left = match.residual + slopes @ self.newton_step(slopes, match.residual)
+        one_sigma = max(self.chi2 / self.freedom, float(self.target.has_errors))
+        jitter = 2 * np.linalg.norm(match.residual @ match.noise) + noise**2
+        if self.chi2 - left @ left < one_sigma + jitter:
             self.converged = True
             raise _Arrived
-        change = np.abs(slopes * (self.target.error / np.abs(self.match.level))[:, None]).max(
-            axis=0
-        )
-        self._step = np.clip(_WANTED_CHANGE / (change + 1e-300), *_STEPS)
         return slopes
+
+    def last_slopes(self) -> np.ndarray:
+        """For the errors. Steps that were about right are kept, since half their models exist."""
+        is_near = np.abs(np.log(self._next_step / self.step)) < np.log(1.6)
+        self.step = np.where(is_near, self.step, self._next_step)
+        return self.slopes(central=not self.trials.iterates)
+
+    def polished(self, slopes: np.ndarray, batches: int) -> np.ndarray:
+        """One linear step more, from a spectrum with all its batches and so with less noise."""
+        if not self.converged:
+            return self.x
+        (match,) = [self.match] if self.trials.iterates else self.matches([self.x], batches)
+        assert match is not None
+        step = self.newton_step(slopes, match.residual)
+        # The linear model holds about as far as its derivatives reached.
+        return self.x + step / max(np.abs(step / np.maximum(self.step, 0.05)).max(), 1.0)
 
     def newton_step(self, slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """To the least χ² of the linear model, within the bounds and a trust region."""
@@ -124,7 +139,7 @@ class Search:
         """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model."""
         assert self.match is not None
         up, down = (
-            np.clip(side * self._step, self.low - self.x, self.high - self.x) for side in (1, -1)
+            np.clip(side * self.step, self.low - self.x, self.high - self.x) for side in (1, -1)
         )
         first, second = np.where(up >= -down, up, down), np.where(up >= -down, down, up)
         ahead = self.matches(list(self.x + np.diag(first)))
@@ -140,4 +155,10 @@ class Search:
                 name = self.trials.keys[k].name
                 raise InputError(f"fit.vary: {name} cannot be changed. {self.trials.refusal}")
             columns.append((valid[0][1] - valid[1][1]) / (valid[0][0] - valid[1][0]))
+            apart = np.linalg.norm(valid[0][1] - valid[1][1]) / (
+                np.linalg.norm(self.match.noise) + 1e-300
+            )
+            if self.step[k] == _LARGEST_STEP and apart < _NO_CHANGE:
+                # Noise would pass for a constraint.
+                columns[-1] *= 0.0
         return np.column_stack(columns)

@@ -43,7 +43,7 @@ class Stopped(Exception):
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Every trial would repeat the notices of the first."""
     package = logging.getLogger("mcwind_jax")
     level = package.level
@@ -120,9 +120,11 @@ class Trials:
         ]
 
     def whole_run(self, values: Values, job: Job) -> Snapshot:
-        """With all its batches and iterations, and its notices."""
+        """With all its batches and iterations, and their notices."""
         with keeping_sizes(self.sizes):
-            return self._solved(self.at(values), job.inner(job.threads, job.ranks), None)
+            with quiet():
+                run = job.ranks.from_first(self.at(values)._build)
+            return self._solved(run, job.inner(job.threads, job.ranks), None)
 
     def seen(self, run: Snapshot, values: Values) -> SyntheticSpectrum:
         spectrum = self._seen(_light(run), values)
@@ -146,14 +148,14 @@ class Trials:
             try:
                 with keeping_sizes(self.sizes):
                     settings = replace(self.at(points[number]), image=Image())
-                    run = self._solved(settings, inner, batches)
+                    run = self._solved(ranks.from_first(settings._build), inner, batches)
             except InputError as error:
                 return {"refused": str(error)}
             if alone and self.iterates and run.finished:
                 self._last = run
             return _light(run) if run.finished else {"stopped": inner.stopped_by}
 
-        with _quiet():
+        with quiet():
             lights = [trial(0)] if alone else job.share(trial, len(points))
         for light in lights:
             if "stopped" in light:
@@ -161,8 +163,8 @@ class Trials:
                 raise Stopped
         return lights
 
-    def _solved(self, simulation: Any, job: Job, batches: int | None) -> Snapshot:
-        run = job.ranks.from_first(simulation._build)
+    def _solved(self, run: Snapshot, job: Job, batches: int | None) -> Snapshot:
+        simulation = self._simulation
         if batches is not None and batches < run.plan.batches:
             packets = run.plan.packets // run.plan.batches * batches
             run = stages.with_plan(run, batches=batches, packets=packets)

@@ -36,7 +36,7 @@ def wind_cube(folder: Path, cells: int, solar_masses_per_year: float = 2e-6) -> 
     return ["model=file", f"model.path={path}", *bounds]
 
 
-def ejecta_cube(folder: Path, case: Path, cells: int) -> list[str]:
+def ejecta_cube(folder: Path, case: Path, atoms: Path, cells: int) -> list[str]:
     """A TARDIS case spread over a cube, with each cell's density and temperature perturbed."""
     shells = np.genfromtxt(case / "model.csv", delimiter=",", names=True)
     star = json.loads((case / "case.json").read_text())
@@ -55,15 +55,22 @@ def ejecta_cube(folder: Path, case: Path, cells: int) -> list[str]:
         **{name: shell[name] for name in shells.dtype.names or () if name.startswith("X_")},
     )
     keys = ["model=file", f"model.path={path}", f"model.r_min={inner}", f"model.r_max={outer}"]
-    return [*keys, *tardis_star(case)]
+    return [*keys, *tardis_star(case, atoms)]
 
 
-def tardis_star(case: Path) -> list[str]:
+def tardis_atoms(path: Path | None) -> list[str]:
+    """Without TARDIS's data, the built-in H and He with as many levels."""
+    if path is None:
+        return ["atomic.path=null", "atomic.max_n=5", "atomic.resolve_l=true"]
+    return [f"atomic.path={path}"]
+
+
+def tardis_star(case: Path, atoms: Path | None) -> list[str]:
     star = json.loads((case / "case.json").read_text())
     return [
         f"star.temperature={star['star_temperature']}",
         "star.frame=comoving",
-        f"atomic.path={case.parent / star['atomic']}",
+        *tardis_atoms(atoms and atoms.parent / star["atomic"]),
     ]
 
 

@@ -150,6 +150,5 @@ MEASURES = {
 def released(bench: Bench, names: list[str]) -> Iterator[Row]:
     old = _checked_out(bench)
     for name, measure in MEASURES.items():
-        lacks_data = name in ("halpha", "converge") and not bench.reference.exists()
-        if (name in names or not names) and not lacks_data:
+        if name in names or not names:
             yield {"case": name} | measure(old, bench)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+REFERENCE = Path(__file__).parents[2] / "tests/reference"
 COMMAND = (sys.executable, "-m", "mcwind_jax")
 # With fewer packets in a bin, its error is too uncertain for χ².
 LEAST_PACKETS = 25
@@ -43,7 +45,8 @@ class Measured:
 @dataclass(frozen=True)
 class Bench:
     scratch: Path
-    reference: Path
+    # The atomic data of the TARDIS runs, which belong to others; None if they are absent.
+    atoms: Path | None
     device: str
     # The folder of another version of the package, to run in place of this one.
     code: Path | None = None
@@ -82,14 +85,13 @@ class Bench:
 
     def peers(self) -> dict[str, float]:
         """The packets per CPU second that each peer would reach here and now, if known."""
-        script = self.reference / "yardstick/yardstick.py"
-        if not script.exists():
+        if shutil.which("cc") is None:
             return {}
+        script = Path(__file__).with_name("yardstick.py")
         printed = subprocess.run(
             [sys.executable, script], capture_output=True, check=True, preexec_fn=lambda: _pin([0])
         )
-        measured = json.loads(printed.stdout)
-        return measured["peers"] | {"yardstick": measured["yardstick"]}
+        return json.loads(printed.stdout)
 
 
 def _pin(cores: Sequence[int] | None) -> None:

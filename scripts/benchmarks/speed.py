@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks.inputs import tardis_star, wind_cube
-from benchmarks.running import Bench, Measured
+from benchmarks.inputs import tardis_atoms, tardis_star, wind_cube
+from benchmarks.running import REFERENCE, Bench, Measured
 from mcwind_jax.snapshot import load_snapshot
 
 PAPER = "+experiment=tardis_compare"
@@ -16,38 +16,46 @@ class Case:
     name: str
     peer: str
     keys: Callable[[Bench], list[str]]
-    needs_reference: bool = False
-    # Whether its spectrum is compared with the peer's.
+    needs_atoms: bool = False
+    # Whether its spectrum is compared with the peer's, if it has the peer's atoms.
     checked: bool = False
 
 
 def _paper(mode: str) -> Case:
     def keys(bench: Bench) -> list[str]:
-        atoms = bench.reference / "tardis/atomic"
-        own = [f"atomic.path={atoms}"] if atoms.exists() else []
-        return [PAPER, f"transport.line_mode={mode}", "packets=2e7", *own]
+        return [PAPER, f"transport.line_mode={mode}", "packets=2e7", *tardis_atoms(bench.atoms)]
 
     return Case(f"paper_{mode}", f"tardis/paper_{mode}", keys, checked=True)
 
 
 def _tardis_table(name: str, packets: str) -> Case:
     def keys(bench: Bench) -> list[str]:
-        case = bench.reference / "tardis" / name
-        return ["model=file", f"model.path={case}/model.csv", *tardis_star(case), packets]
+        case = REFERENCE / "tardis" / name
+        return [
+            "model=file",
+            f"model.path={case}/model.csv",
+            *tardis_star(case, bench.atoms),
+            packets,
+        ]
 
-    return Case(name, f"tardis/{name}", keys, needs_reference=True, checked=True)
+    return Case(name, f"tardis/{name}", keys, needs_atoms=name == "many_lines", checked=True)
 
 
 def _converge(bench: Bench) -> list[str]:
     # One packet in the last pass, so that only passes with estimators are timed.
-    config = bench.reference / "tardis/converge/tardis.yml"
-    return ["+experiment=from_tardis", f"tardis.config={config}", "packets=1"]
+    config = REFERENCE / "tardis/converge/tardis.yml"
+    return [
+        "+experiment=from_tardis",
+        f"tardis.config={config}",
+        "packets=1",
+        *tardis_atoms(bench.atoms and bench.atoms / "h_he.h5"),
+    ]
 
 
 def wind_h(bench: Bench) -> list[str]:
     return [
         "model=file",
-        f"model.path={bench.reference}/sirocco/wind_h/model.csv",
+        f"model.path={REFERENCE}/sirocco/wind_h/model.csv",
         "star.temperature=40000",
         "star.limb_darkening=0.6",
         "plasma=nlte",
@@ -64,13 +72,12 @@ CASES = (
     _paper("downbranch"),
     _paper("macroatom"),
     _tardis_table("paper_macroatom_es", "packets=3e6"),
-    Case("converge", "tardis/converge", _converge, needs_reference=True),
+    Case("converge", "tardis/converge", _converge),
     _tardis_table("many_lines", "packets=2e6"),
     Case(
         "wind_h",
         "sirocco/wind_h",
         lambda bench: [*wind_h(bench), "packets=1"],
-        needs_reference=True,
     ),
     _wind("paper_direct", lambda _: [PAPER, "grid=direct", "packets=1e7"]),
     _wind("clump_direct", lambda _: ["+experiment=double_clump", "grid=direct", "packets=1e7"]),
@@ -125,7 +132,7 @@ def packet_rate(run: Measured, device: str, with_updates: bool) -> float:
 def speed(bench: Bench, names: list[str]) -> Iterator[dict[str, Any]]:
     before = bench.peers()
     for case in CASES:
-        if (names and case.name not in names) or (case.needs_reference and not before):
+        if (names and case.name not in names) or (case.needs_atoms and not bench.atoms):
             continue
         keys = [*case.keys(bench), "threads=1", "output.plots=false"]
         if with_updates := case.peer.startswith("sirocco"):
@@ -140,7 +147,7 @@ def speed(bench: Bench, names: list[str]) -> Iterator[dict[str, Any]]:
         if after:
             peer = (before[case.peer] + after[case.peer]) / 2
             row |= {"peer": case.peer, "its packets/s": peer, "ratio": row["packets/s"] / peer}
-            if case.checked:
-                row["χ²/n"] = run.chi2(bench.reference / case.peer / "spectrum.csv")
+            if case.checked and bench.atoms:
+                row["χ²/n"] = run.chi2(REFERENCE / case.peer / "spectrum.csv")
         yield row | {"GB": run.gigabytes}
         before = after

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.inputs import ejecta_cube, tardis_star, thinned_atoms, wind_cube
-from benchmarks.running import Bench, Measured
+from benchmarks.running import REFERENCE, Bench, Measured
 from benchmarks.speed import CASES, PAPER
 
 Rows = Iterator[dict[str, Any]]
@@ -78,16 +78,23 @@ def scaling(bench: Bench) -> Rows:
     for cells in (22, 46, 100):
         model = wind_cube(bench.scratch, cells)
         yield timed("cells", cells**3, "+experiment=beta_wind", *model, "packets=1e6")
-    case = bench.reference / "tardis/many_lines"
-    if not case.exists():
+    if bench.atoms is None:
         return
-    atoms = bench.reference / "tardis/atomic/many_lines"
+    case, atoms = REFERENCE / "tardis/many_lines", bench.atoms / "many_lines"
     lines = len((atoms / "lines.csv").read_text().splitlines()) - 1
-    keys = ["model=file", f"model.path={case}/model.csv", *tardis_star(case)[:-1], "packets=1e6"]
+    keys = [
+        "model=file",
+        f"model.path={case}/model.csv",
+        *tardis_star(case, bench.atoms)[:-1],
+        "packets=1e6",
+    ]
     for every in (100, 10, 1):
         yield timed("lines", lines / every, *keys, thinned_atoms(bench.scratch, atoms, every))
     yield timed(
-        "many_lines in 50³ cells", 50**3, *ejecta_cube(bench.scratch, case, 50), "packets=5e4"
+        "many_lines in 50³ cells",
+        50**3,
+        *ejecta_cube(bench.scratch, case, bench.atoms, 50),
+        "packets=5e4",
     )
 
 
@@ -104,7 +111,7 @@ def estimate(bench: Bench) -> Rows:
     cases = {
         case.name: case.keys(bench)
         for case in CASES
-        if case.name in names and (bench.reference.exists() or not case.needs_reference)
+        if case.name in names and (bench.atoms or not case.needs_atoms)
     }
     cases["clumped wind in NLTE"] = CLUMPED_NLTE
     for name, keys in cases.items():

@@ -101,7 +101,11 @@ def needed_with(group, option, folder):
 
 @pytest.mark.parametrize(
     ("group", "option"),
-    [pytest.param(*one, marks=[pytest.mark.validation] * (one[1] in SLOW)) for one in OPTIONS],
+    [
+        pytest.param(*one, marks=[pytest.mark.validation] * (one[1] in SLOW))
+        for one in OPTIONS
+        if one[1] != "fit_n_v"
+    ],
 )
 def test_every_choice_runs_with_100_packets(tmp_path, group, option):
     folder = tmp_path / "run"

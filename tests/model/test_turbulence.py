@@ -8,6 +8,7 @@ import pytest
 
 import mcwind_jax as mc
 from mcwind_jax.model.to_table import export_model
+from tests.runs import REFERENCE
 
 KM = 1e5
 ROWS = [(1e12, 100, 30), (2e12, 1000, 60), (4e12, 2000, 90)]
@@ -98,9 +99,9 @@ def test_gas_at_rest_needs_doppler_lines_and_is_told_so(caplog):
         ("LIST [GLOBAL_PROF]\nLAW_TAU [TURB_LAW]\n10 [VTURB_MIN]\n200 [VTURB_MAX]", None),
     ],
 )
-def test_cmfgens_settings_give_it(shared, tmp_path, caplog, spectrum_settings, expected):
+def test_cmfgens_settings_give_it(tmp_path, caplog, spectrum_settings, expected):
     for name in ("RVTJ", "VADAT"):
-        shutil.copy(shared / "reference/ostar/cmfgen_o40" / name, tmp_path)
+        shutil.copy(REFERENCE / "ostar/cmfgen_o40" / name, tmp_path)
     if spectrum_settings:
         (tmp_path / "CMF_FLUX_PARAM").write_text(spectrum_settings + "\n")
     speeds = mc.ModelFile(path=tmp_path / "RVTJ").read().v_turb

@@ -1,4 +1,4 @@
-"""CMFGEN's O star of shared/reference/ostar, and measures of the distance from it."""
+"""CMFGEN's O star, and measures of the distance from it."""
 
 import functools
 import lzma
@@ -19,10 +19,10 @@ from mcwind_jax.plasma.nlte.incident import Incident
 from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.nlte.solver import Solver, Task
 from mcwind_jax.runtime.ranks import in_turn
-from tests.runs import ROOT
+from tests.runs import REFERENCE
 
 ELEMENTS = ["H", "He", "C", "N", "O", "Si", "P", "S"]
-FOLDER = ROOT.parent / "shared/reference/ostar/cmfgen_o40"
+FOLDER = REFERENCE / "ostar/cmfgen_o40"
 TURBULENCE = 50e5
 # The sizes of its atoms, which the experiment holds.
 ITS_ATOMS = yaml.safe_load((ROOT / "conf/experiment/o_star_uv.yaml").read_text())["atomic"][

@@ -7,7 +7,7 @@ import pytest
 from astropy.table import Table, vstack
 
 from mcwind_jax import Atoms, export_atoms
-from tests.runs import SUPERNOVA, run
+from tests.runs import REFERENCE, SUPERNOVA, run
 
 pytestmark = pytest.mark.validation
 
@@ -15,11 +15,11 @@ HELIUM_10830 = (9750, 11920)
 LYMAN_BETA = (970, 1070)
 
 
-def residuals(shared, folder, mode, *keys):
+def residuals(folder, mode, *keys):
     """The wavelength of each bin, and our light less TARDIS's in units of the noise."""
     run(*SUPERNOVA, f"transport.line_mode={mode}", "packets=1e7", *keys, f"output.dir={folder}")
     ours = Table.read(folder / "spectrum.ecsv")
-    theirs = Table.read(shared / f"reference/tardis/paper_{mode}/spectrum.csv")
+    theirs = Table.read(REFERENCE / f"tardis/paper_{mode}/spectrum.csv")
     error = np.hypot(np.array(ours["luminosity_error"]), np.array(theirs["luminosity_error"]))
     excess = np.array(ours["luminosity"]) - np.array(theirs["luminosity"])
     return np.array(ours["wavelength"])[error > 0], excess[error > 0] / error[error > 0]
@@ -29,7 +29,7 @@ def within(wavelength, band):
     return (wavelength > band[0]) & (wavelength < band[1])
 
 
-def test_with_the_references_f_for_helium_10830_the_builtin_atoms_match(shared, tmp_path):
+def test_with_the_references_f_for_helium_10830_the_builtin_atoms_match(tmp_path):
     """The reference gives each of the three components f = 0.61; their measured sum is 0.54."""
     export_atoms(Atoms(max_n=5, resolve_l=True).load(["H", "He"]), tmp_path / "atoms")
     lines = Table.read(tmp_path / "atoms/lines.csv")
@@ -40,7 +40,7 @@ def test_with_the_references_f_for_helium_10830_the_builtin_atoms_match(shared, 
     lines.write(tmp_path / "atoms/lines.csv", overwrite=True)
 
     keys = [f"atomic.path={tmp_path / 'atoms'}"]
-    wavelength, misfit = residuals(shared, tmp_path / "run", "scatter", *keys)
+    wavelength, misfit = residuals(tmp_path / "run", "scatter", *keys)
     in_line = misfit[within(wavelength, HELIUM_10830)]
     print(f"χ²/n {np.mean(misfit**2):.2f}, and {np.mean(in_line**2):.2f} in He I 10830")
     for part in (misfit, in_line):
@@ -93,7 +93,7 @@ def test_the_excess_in_lyman_beta_is_hydrogens_fine_structure(shared, tmp_path):
         "reference": [f"atomic.path={reference}"],
         "joined": [f"atomic.path={joined}"],
     }.items():
-        wavelength, misfit = residuals(shared, tmp_path / name, "macroatom", *keys)
+        wavelength, misfit = residuals(tmp_path / name, "macroatom", *keys)
         misfit = misfit[within(wavelength, LYMAN_BETA)]
         means[name], noise = misfit.mean(), len(misfit) ** -0.5
     print(f"The mean residual from 970 to 1070 Å, ± {noise:.2f}: {means}")

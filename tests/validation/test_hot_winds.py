@@ -28,7 +28,7 @@ from tests.plasma.nlte.winds import (
     wind,
     wind_speed,
 )
-from tests.runs import run, summary
+from tests.runs import REFERENCE, run, summary
 from tests.validation import cmfgen
 from tests.validation.sirocco import HALPHA, WAVELENGTH, equivalent_width, normalised, table
 
@@ -65,8 +65,8 @@ def misfits(state, case):
 
 
 @pytest.mark.parametrize("name", ["wind_h", "wind_h_thermal"])
-def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
-    case = shared / "reference/sirocco" / name
+def test_the_wind_is_that_of_sirocco(tmp_path, name):
+    case = REFERENCE / "sirocco" / name
     thermal = f"plasma.thermal_balance={'thermal' in name}"
     snapshot = halpha_run(tmp_path, case, thermal, "packets=3e6", *AS_SIROCCO)
     theirs, ours = json.loads((case / "case.json").read_text()), summary(tmp_path)
@@ -90,11 +90,9 @@ def test_the_wind_is_that_of_sirocco(shared, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["wind_h", "wind_h_thermal"])
-def test_without_stimulated_recombination_halpha_is_that_of_sirocco(
-    shared, tmp_path, monkeypatch, name
-):
+def test_without_stimulated_recombination_halpha_is_that_of_sirocco(tmp_path, monkeypatch, name):
     drop_stimulated_recombination(monkeypatch)
-    case = shared / "reference/sirocco" / name
+    case = REFERENCE / "sirocco" / name
     keys = [f"plasma.thermal_balance={'thermal' in name}", "iteration_packets=1e5"]
     snapshot = halpha_run(
         tmp_path, case, *keys, "transport.relativity=full", "spectrum.method=rays"
@@ -108,8 +106,8 @@ def test_without_stimulated_recombination_halpha_is_that_of_sirocco(
     assert width == pytest.approx(theirs["halpha_equivalent_width"], abs=3.5 * noise)
 
 
-def test_thermal_electrons_give_halpha_the_wings_of_sirocco(shared, tmp_path):
-    case = shared / "reference/sirocco/wind_h"
+def test_thermal_electrons_give_halpha_the_wings_of_sirocco(tmp_path):
+    case = REFERENCE / "sirocco/wind_h"
     theirs, offset = table(case / "halpha.csv"), np.abs(WAVELENGTH - HALPHA)
     # The wind itself reaches 49 Å.
     parts = {"core": offset < 10, "wings": (offset > 50) & (offset < 90)}
@@ -145,11 +143,11 @@ def drop_stimulated_recombination(monkeypatch):
     monkeypatch.setattr(solver, "_solve", lambda *arguments: solve(*arguments))
 
 
-def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(shared, monkeypatch):
+def test_without_stimulated_recombination_the_inner_wind_is_that_of_sirocco(monkeypatch):
     drop_stimulated_recombination(monkeypatch)
     star = Star(temperature=40000, limb_darkening=0.6)
     state = Loop(wind(), builtin("H"), star=star).run(100_000).state
-    misfit = misfits(state, shared / "reference/sirocco/wind_h")
+    misfit = misfits(state, REFERENCE / "sirocco/wind_h")
     assert misfit["H_I"].max() < 0.03
     assert max(misfit[level][:10].max() for level in ("H_I_n2", "H_I_n3")) < 0.06
 
@@ -170,9 +168,9 @@ def test_a_hotter_wind_with_helium_is_that_of_sirocco(monkeypatch, stimulated):
     assert (misfit["H_I"] > -0.05).all() and (misfit["H_I"] < 0.1 + added).all()
 
 
-def test_focus_gives_the_same_profile_twenty_times_sooner(shared, tmp_path):
+def test_focus_gives_the_same_profile_twenty_times_sooner(tmp_path):
     """Also: a converged state starts another run, which needs no iteration of its own."""
-    case, coarse = shared / "reference/sirocco/wind_h", "spectrum.bins=10"
+    case, coarse = REFERENCE / "sirocco/wind_h", "spectrum.bins=10"
     first = halpha_run(tmp_path / "state", case, "iteration_packets=1e5", "packets=1e3", coarse)
     light, variance, per_packet, seconds = {}, {}, {}, {}
     for focus, packets in ((True, 1e6), (False, 4e6)):
@@ -300,8 +298,8 @@ def test_a_smooth_wind_in_three_dimensions_is_the_spherical_one():
     assert misfit.max() < 0.1
 
 
-def test_metals_differ_from_siroccos_only_by_its_ground_level_rates(shared, tmp_path):
-    case = shared / "reference/sirocco/wind_metals_thin"
+def test_metals_differ_from_siroccos_only_by_its_ground_level_rates(tmp_path):
+    case = REFERENCE / "sirocco/wind_metals_thin"
     keys = ["iteration_packets=4e5", "packets=2e6", "spectrum.focus=false", "spectrum.bins=900"]
     keys += ["spectrum.min=900", "spectrum.max=1800", "model.abundances=null"]
     snapshot = halpha_run(tmp_path, case, *keys)
@@ -343,7 +341,7 @@ def test_metals_differ_from_siroccos_only_by_its_ground_level_rates(shared, tmp_
         assert abs(miss) < 0.1
 
 
-def test_no_seed_leaves_the_thin_start_in_the_mean(shared):
+def test_no_seed_leaves_the_thin_start_in_the_mean():
     """At a fifth of CMFGEN's density, helium only just recombines in the outer wind."""
     source = ModelFile(path=cmfgen.FOLDER / "RVTJ", v_min="14km/s")
     model, star = (

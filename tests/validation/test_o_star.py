@@ -1,4 +1,4 @@
-"""NLTE metals against CMFGEN's O star, with the tolerances of shared/reference/ostar/README.md."""
+"""NLTE metals against CMFGEN's O star."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from tests.plasma.nlte.winds import ion_fraction
 from tests.runs import run, summary
 from tests.validation import cmfgen
 
-pytestmark = [pytest.mark.validation, pytest.mark.usefixtures("shared")]
+pytestmark = pytest.mark.validation
 
 EXPERIMENT = ["+experiment=o_star_uv", "output.plots=false", "telescope.observed=null"]
 WHOLE = "atomic.max_levels=null"

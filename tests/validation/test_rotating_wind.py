@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcwind_jax.results.result import Result
-from tests.runs import run, summary
+from tests.runs import REFERENCE, run, summary
 from tests.validation.sirocco import HALPHA, WAVELENGTH, equivalent_width, normalised, table
 
 pytestmark = pytest.mark.validation
@@ -15,8 +15,8 @@ INCLINATIONS = (10, 50, 85)
 
 
 @pytest.fixture(scope="module")
-def case(shared):
-    return shared / "reference/sirocco/wind_2d"
+def case():
+    return REFERENCE / "sirocco/wind_2d"
 
 
 @pytest.fixture(scope="module")

@@ -8,14 +8,13 @@ from mcwind_jax.model.analytic.power_law import PowerLaw
 from mcwind_jax.model.analytic.winds import BetaWind, ClumpedWind, RotatingWind
 from mcwind_jax.model.arrays import model_from_arrays
 from tests.models import unit_vectors
+from tests.runs import REFERENCE
 
 SMALL = {"shells": 24, "latitudes": 12, "longitudes": 16}
 
 
-def test_the_power_law_has_the_cells_and_the_start_of_tardis(shared):
-    table = np.genfromtxt(
-        shared / "reference/tardis/paper_scatter/model.csv", delimiter=",", names=True
-    )
+def test_the_power_law_has_the_cells_and_the_start_of_tardis():
+    table = np.genfromtxt(REFERENCE / "tardis/paper_scatter/model.csv", delimiter=",", names=True)
     theirs = model_from_arrays({name: table[name] for name in table.dtype.names})
     law = PowerLaw()
     ours = law.complete(law.read()).with_starlight(14734.431952604047, 5.616e14)
