@@ -53,7 +53,7 @@ class Search:
 
     def matches(self, places: list[np.ndarray], batches: int = TRIAL_BATCHES) -> list[Match | None]:
         spectra = self.trials.spectra([self.values(x) for x in places], self._job, batches)
-        return [spectrum and self.target.match(spectrum) for spectrum in spectra]
+        return [None if one is None else self.target.match(one) for one in spectra]
 
     def run(self, most_steps: int) -> None:
         # SciPy starts strictly inside the bounds, and sizes its first region by the start.

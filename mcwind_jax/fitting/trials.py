@@ -84,7 +84,7 @@ class Trials:
         spectrum = replace(
             recording.spectrum, source_packets=packets, rays=plan.rays * plan.batches
         )
-        changes = {"spectrum": spectrum, "telescope": recording.telescope}
+        changes: dict[str, Any] = {"spectrum": spectrum, "telescope": recording.telescope}
         changes["output"] = replace(given.output, export_model=None)
         if given.reuse is None:
             changes["atomic"] = first.atoms

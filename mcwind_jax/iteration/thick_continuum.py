@@ -50,8 +50,8 @@ def first_traced_bin(
 ) -> int:
     """That of the lowest such edge; past the last bin if there is none."""
     edges = gas.network.continua.threshold[gas.edges_of(0)]
-    firsts = np.searchsorted(bins.centre, np.sort(edges))
-    firsts = [first for first in firsts if first < len(thin) and not thin[first]]
+    starts = np.searchsorted(bins.centre, np.sort(edges))
+    firsts = [first for first in starts if first < len(thin) and not thin[first]]
     if not firsts:
         return len(thin)
     last = slice(firsts[0], None)
@@ -88,7 +88,7 @@ def traced_field(
     tables = np.zeros((2, len(volumes) + 1, depth.shape[1]))
     tables[:, gas.rows] = depth / cells.chord[:, None], emission * cells.filling[:, None]
     radii = np.maximum(model.radii(), model.r_min)[gas.rows]
-    found = trace_chords(geometry, radii, model.mesh.dimension, *tables, seed, share)
+    found = trace_chords(geometry, radii, model.mesh.dimension, tables[0], tables[1], seed, share)
     found = jax.tree.map(itemgetter(gas.rows), found)
 
     # A cell that no chord crossed is taken to lie in gas like its own.

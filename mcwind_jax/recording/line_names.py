@@ -9,8 +9,9 @@ _SERIES = {"ly": 1, "lyman": 1, "h": 2, "p": 3, "pa": 3, "br": 4}
 _MEMBERS = {"alpha": 1, "beta": 2, "gamma": 3, "delta": 4, "epsilon": 5}
 _MEMBERS |= dict(zip("αβγδε", range(1, 6), strict=True)) | {"a": 1, "b": 2}
 _HYDROGEN = re.compile(rf"({'|'.join(_SERIES)})[-_ ]?({'|'.join(_MEMBERS)})")
+# Without a space or an underscore, the letters' case tells Si IV from S II.
 _OF_AN_ION = re.compile(
-    r"([A-Z][a-z]??|[A-Za-z]{1,2}(?=[_ ]))[_ ]?([IVXivx]+)(?:[_ ]?(\d+\.?\d*))?"
+    r"(?:([A-Za-z]{1,2})[_ ]([IVXivx]+)|([A-Z][a-z]?)([IVX]+))(?:[_ ]?(\d+\.?\d*))?"
 )
 # Hydrogen's, in Å. It only has to tell one line from the next.
 _LYMAN_LIMIT = 911.753
@@ -23,9 +24,8 @@ def parse_line(name: str) -> tuple[str, float | None]:
         return "H_I", _LYMAN_LIMIT / (lower**-2 - (lower + _MEMBERS[parts[2]]) ** -2)
     try:
         if parts := _OF_AN_ION.fullmatch(name):
-            return ion_name(*parse_ion(f"{parts[1]}_{parts[2]}")), (
-                parts[3] and float(parts[3])
-            ) or None
+            ion = "_".join(filter(None, parts.groups()[:4]))
+            return ion_name(*parse_ion(ion)), float(parts[5] or 0) or None
     except InputError:
         pass
     raise InputError(

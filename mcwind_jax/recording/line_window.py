@@ -124,7 +124,7 @@ def around_line(
     if "continuum" in given or not normalised:
         return spectrum, telescope
     windows = seen(np.array([blue, red]) * stretch)
-    widths = telescope.equivalent_widths or [(windows[0, 1], windows[1, 0])]
+    widths = telescope.equivalent_widths or ((windows[0, 1], windows[1, 0]),)
     measuring = replace(telescope, continuum=windows, equivalent_widths=widths)
     try:
         check_telescope(measuring, spectrum.edges())

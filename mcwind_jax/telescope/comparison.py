@@ -54,7 +54,9 @@ class Pixels:
             observed = _normalised(observed, synthetic)
         low, high = _pixel_edges(observed.wavelength)
         edges = synthetic.edges
-        used = ~np.ma.getmaskarray(observed.flux) & (low >= edges[0]) & (high <= edges[-1])
+        slack = 0.01 * (high - low)
+        used = (low + slack >= edges[0]) & (high - slack <= edges[-1])
+        used &= ~np.ma.getmaskarray(observed.flux)
         if windows:
             at = observed.wavelength
             used &= np.any([(at >= start) & (at <= stop) for start, stop in windows], axis=0)

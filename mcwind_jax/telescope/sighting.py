@@ -73,7 +73,7 @@ def observed_spectrum(telescope: Telescope) -> "ObservedSpectrum | None":
 def with_storable_data(telescope: Telescope) -> Telescope:
     if telescope.observed is None or isinstance(telescope.observed, Path):
         return telescope
-    return replace(telescope, observed=_as_read(telescope).with_gaps_marked())  # type: ignore[arg-type]
+    return replace(telescope, observed=_as_read(telescope).with_gaps_marked())
 
 
 def _as_read(telescope: Telescope) -> "ObservedSpectrum":

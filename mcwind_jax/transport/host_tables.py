@@ -34,7 +34,9 @@ def summed(weights: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
     return sums.astype(float, copy=False).reshape(-1, width)
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
+def ratio(
+    top: np.ndarray | float, bottom: np.ndarray, otherwise: np.ndarray | float = 0.0
+) -> np.ndarray:
     """top/bottom where bottom is positive."""
     # A division under a mask takes several times as long.
     with np.errstate(divide="ignore", invalid="ignore"):

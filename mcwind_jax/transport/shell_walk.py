@@ -41,6 +41,7 @@ def walk_in_shells(problem: Problem, packets: Packets, tallies: Tallies) -> tupl
     """A packet that reaches a line waits before it. All come back on the z axis."""
     photon, zones, resonances = packets.photon, problem.zones, problem.resonances
     assert isinstance(problem.flow, Homologous) and resonances is not None
+    assert zones.cell is not None
     unit, single = C_LIGHT * problem.flow.time, np.float32
     edges = once((zones.radius_squared / unit**2).astype(single))
     mean_path = 1 / jnp.maximum(take(problem.gas.thomson, zones.cell) * unit, 1e-20)

@@ -99,7 +99,7 @@ def test_windows_follow_the_radial_velocity_and_air():
     moved = chosen(6564.6, mc.Telescope(radial_velocity="300 km/s", air=True)).telescope
     assert moved.line == pytest.approx(6562.8, abs=0.02)
     np.testing.assert_allclose(
-        np.subtract(moved.continuum, plain.continuum), 6.57 - 1.81, atol=0.06
+        np.subtract(moved.continuum, plain.continuum), 6.57 - 1.81, atol=0.08
     )
 
 

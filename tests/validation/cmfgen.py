@@ -19,7 +19,7 @@ from mcwind_jax.plasma.nlte.incident import Incident
 from mcwind_jax.plasma.nlte.solved_elements import SolvedGas
 from mcwind_jax.plasma.nlte.solver import Solver, Task
 from mcwind_jax.runtime.ranks import in_turn
-from tests.runs import REFERENCE
+from tests.runs import REFERENCE, ROOT
 
 ELEMENTS = ["H", "He", "C", "N", "O", "Si", "P", "S"]
 FOLDER = REFERENCE / "ostar/cmfgen_o40"

@@ -62,7 +62,7 @@ class ObservedSpectrum:
 
     def with_gaps_marked(self) -> "ObservedSpectrum":
         """By NaN, since a store keeps no masks."""
-        return replace(self, flux=np.ma.filled(self.flux, np.nan)).masked()
+        return replace(self, flux=np.ma.array(np.ma.filled(self.flux, np.nan))).masked()
 
     def on_scale(self, air: bool) -> "ObservedSpectrum":
         """In air or in vacuum. If it does not say which it is in, it is taken to be right."""
