@@ -43,16 +43,15 @@ def run_fit(simulation: Any, job: Job) -> Result:
     _announce(search, len(stored.get("made", ())))
     try:
         search.run(simulation.fit.max_steps)
-        slopes = search.last_slopes()
-        x = search.polished(slopes, first.plan.batches)
-        best = trials.whole_run(search.values(x), job)
+        found = search.polished(first.plan.batches)
+        best = trials.whole_run(search.values(found.x), job)
         if not best.finished:
             job.stopped_by = job.ranks.from_first(lambda: job.reason_to_stop(None))
             raise Stopped
     except Stopped:
         return _stopped(search, job)
-    match = search.target.match(trials.seen(best, search.values(x)))
-    verdict = Verdict.of(trials.keys, x, slopes, match, search.target)
+    match = search.target.match(trials.seen(best, search.values(found.x)))
+    verdict = Verdict.of(trials.keys, found, match, search.target)
     report = verdict.summary() | _progress(search)
     # The atoms are named as they were asked for, and not as the first model loaded them.
     config = best.config | {"atomic": first.config["atomic"]}

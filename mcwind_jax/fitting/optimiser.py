@@ -1,11 +1,13 @@
 """SciPy's trust-region least squares, on a model that has some noise.
 
 Fixed random numbers make the model a function of its keys, but a rough one: a small change sends
-packets down other paths. So derivatives take steps that move the spectrum well clear of the noise,
-and the search ends once its next gain would be lost in the noise or the errors.
+packets down other paths. That noise lies in a few smooth shapes, which the batches show. So the
+residuals are weighted by its covariance as well as by the data's errors, and the search ends once
+its next gain would be lost in both. The weights change, so SciPy starts anew after each derivative.
 """
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -13,20 +15,32 @@ from scipy.optimize import least_squares, lsq_linear
 
 from mcwind_jax.driver.job import Job
 from mcwind_jax.errors import InputError
+from mcwind_jax.fitting.probes import Probes
 from mcwind_jax.fitting.target import Match, Target
 from mcwind_jax.fitting.trials import TRIAL_BATCHES, Trials
+from mcwind_jax.fitting.verdict import Solution
 
 logger = logging.getLogger(__name__)
 
-# In x: a derivative's first step, its limits, and the size of the first trust region.
-_FIRST_STEP, _LEAST_STEP, _LARGEST_STEP, _REGION = 0.15, 0.01, 0.6, 0.5
-# In units of the noise: the change that a derivative's step should make, and one that is none.
-_WANTED_CHANGE, _NO_CHANGE = 7.0, 2.5
-# The search ends if it has come down to this share of those steps.
-_SMALL_STEP = 0.1
+# The trust region in x: its least and greatest size, and its size in a key's own probes. A speed
+# moves a line's edges, which is linear for only a short way, so it always has the least.
+_REGION, _PROBES_PER_REGION = (0.2, 0.8), 6.0
+# A probe should change the spectrum by so many times its noise, or by this share of the misfit.
+_OVER_NOISE, _OF_MISFIT = 6.0, 0.25
+# In units of the noise: a change that is none.
+_NO_CHANGE = 1.7
+# While the model is far off, its misfit times this adds to every error. Else the few points with
+# the smallest errors, as in a black trough, would steer it alone.
+_FLOOR = 1.0
+# The noise is that of so many of the latest models.
+_REMEMBERED = 10
+# Between two derivatives: the most models that are tried, and the longest way.
+_MOST_TRIES, _REGIONS_PER_STEP = 4, 2.0
+
+Weights = Callable[[np.ndarray], np.ndarray]
 
 
-class _Arrived(Exception):
+class _Enough(Exception):
     pass
 
 
@@ -35,130 +49,165 @@ class Search:
 
     def __init__(self, trials: Trials, target: Target, job: Job) -> None:
         self.trials, self.target, self._job = trials, target, job
-        keys = trials.keys
-        self.low, self.high = np.array(
-            [[key.place(key.low), key.place(key.high)] for key in keys]
-        ).T
-        self.x, self.steps, self.converged = np.zeros(len(keys)), 0, False
-        self.match: Match | None = None
-        self._is_noisy = np.array([not key.is_of_telescope for key in keys])
-        self.step = self._next_step = np.where(self._is_noisy, _FIRST_STEP, _LEAST_STEP)
+        limits = [[key.place(key.low), key.place(key.high)] for key in trials.keys]
+        self.low, self.high = np.array(limits).T
+        self.x, self.steps, self.converged = np.zeros(len(limits)), 0, False
+        self._probes = Probes.first(np.array([not key.is_of_telescope for key in trials.keys]))
+        self._noises: dict[bytes, np.ndarray] = {}
 
     @property
-    def freedom(self) -> int:
-        return len(self.target.error) - self.target.basis.shape[1] - len(self.x)
+    def noise(self) -> np.ndarray:
+        """[points, shapes]: times its transpose, the covariance of one trial's residuals."""
+        latest = list(self._noises.values())[-_REMEMBERED:]
+        return np.hstack(latest) / np.sqrt(len(latest))
 
     def values(self, x: np.ndarray) -> list[float]:
         return [key.value(place) for key, place in zip(self.trials.keys, x, strict=True)]
 
     def matches(self, places: list[np.ndarray], batches: int = TRIAL_BATCHES) -> list[Match | None]:
         spectra = self.trials.spectra([self.values(x) for x in places], self._job, batches)
-        return [None if one is None else self.target.match(one) for one in spectra]
+        found = [None if one is None else self.target.match(one) for one in spectra]
+        for x, match in zip(places, found, strict=True):
+            if match is not None and batches == TRIAL_BATCHES:
+                self._noises[x[self._probes.noisy].tobytes()] = match.noise
+        return found
 
     def run(self, most_steps: int) -> None:
-        # SciPy starts strictly inside the bounds, and sizes its first region by the start.
-        margin = np.minimum(1e-6, (self.high - self.low) / 4)
-        self.x = start = np.clip(self.x, self.low + margin, self.high - margin)
-        with suppress(_Arrived):
-            least_squares(
-                lambda shift: self._residual(start + shift),
-                np.zeros(len(start)),
-                lambda shift: self._slopes(start + shift, most_steps),
-                (self.low - start, self.high - start),
-                x_scale=_REGION,
-                max_nfev=10 * most_steps,
-            )
-            self.converged = True
-
-    def _residual(self, x: np.ndarray) -> np.ndarray:
-        if self.steps and (np.abs(x - self.x) < _SMALL_STEP * self._next_step).all():
-            self.converged = True
-            raise _Arrived
-        (match,) = self.matches([x])
-        if self.match is None and match is None:
-            raise InputError(f"The fit's first model fails. {self.trials.refusal}")
+        (match,) = self.matches([self.x])
         if match is None:
-            return np.full(len(self.target.error), np.inf)
-        if self.match is None or match.residual @ match.residual < self.chi2:
-            self.x, self.match = x, match
-            self._report()
-        return match.residual
+            raise InputError(f"The fit's first model fails. {self.trials.refusal}")
+        self.match, stalled = match, 0
+        self._report()
+        while not self.converged and self.steps < most_steps:
+            self.steps += 1
+            # Derivatives from one side serve until they lead nowhere.
+            slopes, weighted = self.slopes(central=stalled > 0), self._weights()
+            slopes, residual, noise = map(weighted, (slopes, self.match.residual, self.noise))
+            size = float(np.linalg.norm(noise))
+            left = residual + slopes @ self._newton_step(slopes, residual)
+            gain = residual @ residual - left @ left
+            one_sigma = max(left @ left / self._freedom, self._least_variance())
+            self.converged = self.steps > 1 and bool(gain < 2 * one_sigma + 3 * size**2)
+            change = max(_OVER_NOISE * size, _OF_MISFIT * np.sqrt(max(gain, 0)))
+            self._probes = self._probes.resized(slopes, change)
+            if not self.converged:
+                stalled = 0 if self._moves(slopes, weighted) else stalled + 1
+                self.converged = stalled > 1
 
-    @property
-    def chi2(self) -> float:
-        assert self.match is not None
-        return float(self.match.residual @ self.match.residual)
+    def _moves(self, slopes: np.ndarray, weighted: Weights) -> bool:
+        """SciPy's steps, with Broyden's update of the derivatives between them."""
+        start, best, tries = self.x, weighted(self.match.residual), 0
 
-    def _report(self) -> None:
-        pairs = zip(self.trials.keys, self.values(self.x), strict=True)
-        mean = self.chi2 / len(self.target.error)
-        misfit = f"χ²/n = {mean:.4g}" if self.target.has_errors else f"rms {np.sqrt(mean):.2%}"
-        where = ", ".join(f"{key.name} = {key.shown(value)}" for key, value in pairs)
-        logger.info(f"Fit, step {self.steps}: {misfit} at {where}.")
+        def trial(shift: np.ndarray) -> np.ndarray:
+            nonlocal best, slopes, tries
+            if not shift.any():
+                return best
+            move, tries = start + shift - self.x, tries + 1
+            expected = best @ best - np.sum((best + slopes @ move) ** 2)
+            if tries > _MOST_TRIES or (self.x is not start and expected < 0.2 * best @ best):
+                raise _Enough
+            (match,) = self.matches([start + shift])
+            found = np.full(len(best), np.inf) if match is None else weighted(match.residual)
+            if match is not None and found @ found < best @ best:
+                scaled = move / self._region**2
+                slopes = slopes + np.outer(found - best - slopes @ move, scaled) / (move @ scaled)
+                self.x, self.match, best = start + shift, match, found
+                self._report()
+            elif self.x is not start:
+                raise _Enough
+            return found
 
-    def _slopes(self, x: np.ndarray, most_steps: int) -> np.ndarray:
-        if self.steps == most_steps:
-            raise _Arrived
-        self.steps, self.step = self.steps + 1, self._next_step
-        slopes, match = self.slopes(central=False), self.match
-        assert match is not None
-        noise, change = np.linalg.norm(match.noise), np.linalg.norm(slopes, axis=0)
-        wanted = np.clip(_WANTED_CHANGE * noise / (change + 1e-300), _LEAST_STEP, _LARGEST_STEP)
-        self._next_step = np.where(self._is_noisy, wanted, _LEAST_STEP)
+        reach = _REGIONS_PER_STEP * self._region
+        bounds = (np.clip(self.low - start, -reach, 0), np.clip(self.high - start, 0, reach))
+        with suppress(_Enough):
+            least_squares(
+                trial, 0 * start, lambda _: slopes, bounds, "dogbox", x_scale=self._region
+            )
+        return self.x is not start
 
-        left = match.residual + slopes @ self.newton_step(slopes, match.residual)
-        one_sigma = max(self.chi2 / self.freedom, float(self.target.has_errors))
-        jitter = 2 * np.linalg.norm(match.residual @ match.noise) + noise**2
-        if self.chi2 - left @ left < one_sigma + jitter:
-            self.converged = True
-            raise _Arrived
-        return slopes
-
-    def last_slopes(self) -> np.ndarray:
-        """For the errors. Steps that were about right are kept, since half their models exist."""
-        is_near = np.abs(np.log(self._next_step / self.step)) < np.log(1.6)
-        self.step = np.where(is_near, self.step, self._next_step)
-        return self.slopes(central=not self.trials.iterates)
-
-    def polished(self, slopes: np.ndarray, batches: int) -> np.ndarray:
-        """One linear step more, from a spectrum with all its batches and so with less noise."""
-        if not self.converged:
-            return self.x
-        (match,) = [self.match] if self.trials.iterates else self.matches([self.x], batches)
-        assert match is not None
-        step = self.newton_step(slopes, match.residual)
-        # The linear model holds about as far as its derivatives reached.
-        return self.x + step / max(np.abs(step / np.maximum(self.step, 0.05)).max(), 1.0)
-
-    def newton_step(self, slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """To the least χ² of the linear model, within the bounds and a trust region."""
-        low, high = np.maximum(self.low - self.x, -_REGION), np.minimum(self.high - self.x, _REGION)
-        return lsq_linear(slopes, -residual, (low, high), method="bvls").x
+    def polished(self, batches: int) -> Solution:
+        """The last place, after a linear step from a model with less noise."""
+        slopes, match, share = self.slopes(central=not self.trials.iterates), self.match, 1.0
+        if self.converged and not self.trials.iterates:
+            match, share = self.matches([self.x], batches)[0] or match, TRIAL_BATCHES / batches
+        weighted = self._weights(share, floor=False)
+        step = self._newton_step(weighted(slopes), weighted(match.residual))
+        x = self.x + step if self.converged else self.x
+        return Solution(x, slopes, weighted(weighted(slopes)), match.noise, self._idle(slopes))
 
     def slopes(self, central: bool) -> np.ndarray:
         """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model."""
-        assert self.match is not None
-        up, down = (
-            np.clip(side * self.step, self.low - self.x, self.high - self.x) for side in (1, -1)
-        )
-        first, second = np.where(up >= -down, up, down), np.where(up >= -down, down, up)
-        ahead = self.matches(list(self.x + np.diag(first)))
-        again = [k for k, one in enumerate(ahead) if (central or not one) and abs(second[k]) > 1e-4]
-        behind = dict(
-            zip(again, self.matches([self.x + np.diag(second)[k] for k in again]), strict=True)
-        )
-        columns = []
-        for k, one in enumerate(ahead):
-            sides = [(first[k], one), (second[k], behind.get(k)), (0.0, self.match)]
-            valid = [(place, match.residual) for place, match in sides if match is not None]
+        low, high = self.low - self.x, self.high - self.x
+        steps = self._probes.within(low, high)
+        ahead = self.matches(list(self.x + steps))
+        fits = ((-steps >= low) & (-steps <= high)).all(axis=1)
+        again = [k for k, one in enumerate(ahead) if (central or one is None) and fits[k]]
+        behind = dict(zip(again, self.matches([self.x - steps[k] for k in again]), strict=True))
+        changes, variances = [], []
+        for k, step in enumerate(steps):
+            sides = [(1, ahead[k]), (-1, behind.get(k)), (0, self.match)]
+            valid = [(side, match.residual) for side, match in sides if match is not None]
             if len(valid) < 2:
-                name = self.trials.keys[k].name
+                name = self.trials.keys[np.argmax(np.abs(step))].name
                 raise InputError(f"fit.vary: {name} cannot be changed. {self.trials.refusal}")
-            columns.append((valid[0][1] - valid[1][1]) / (valid[0][0] - valid[1][0]))
-            apart = np.linalg.norm(valid[0][1] - valid[1][1]) / (
-                np.linalg.norm(self.match.noise) + 1e-300
-            )
-            if self.step[k] == _LARGEST_STEP and apart < _NO_CHANGE:
-                # Noise would pass for a constraint.
-                columns[-1] *= 0.0
-        return np.column_stack(columns)
+            (first, one), (second, other) = valid[:2]
+            changes.append((one - other) / (first - second))
+            variances.append(2 / (first - second) ** 2 * step[self._probes.noisy].any())
+        per_step = np.linalg.inv(steps).T
+        self._slope_noise = np.linalg.norm(self.noise) * np.sqrt(variances)[:, None] * per_step
+        return np.array(changes).T @ per_step
+
+    def _idle(self, slopes: np.ndarray) -> np.ndarray:
+        """The keys whose effect, with the others fitted anew, is no more than the model's noise."""
+        valleys = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(self.x)))
+        effect, noise = (np.linalg.norm(a @ valleys, axis=0) for a in (slopes, self._slope_noise))
+        return effect <= _NO_CHANGE * noise
+
+    @property
+    def _freedom(self) -> int:
+        return len(self.target.error) - self.target.basis.shape[1] - len(self.x)
+
+    @property
+    def _region(self) -> np.ndarray:
+        own = np.clip(_PROBES_PER_REGION * self._probes.apart, *_REGION)
+        is_speed = [key.unit == "cm/s" for key in self.trials.keys]
+        return np.where(is_speed, _REGION[0], np.where(self._probes.noisy, own, _REGION[1]))
+
+    def _least_variance(self) -> float:
+        """Of the weighted residuals: the data's errors alone."""
+        return float(np.mean(self._error_scale(_FLOOR) ** 2)) * self.target.has_errors
+
+    def _error_scale(self, floor: float) -> np.ndarray:
+        """The data's errors over those that the search uses."""
+        if not self.target.has_errors:
+            return np.ones(len(self.target.error))
+        error = self.target.error / np.abs(self.match.level)
+        expected = error**2 * (1 + (self.noise**2).sum(axis=1))
+        excess = max(np.mean((self.match.residual * error) ** 2) - 2 * expected.mean(), 0.0)
+        return error / np.sqrt(error**2 + floor**2 * excess)
+
+    def _newton_step(self, slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """To the least χ² of the linear model, within the bounds and the trust region."""
+        low = np.maximum(self.low - self.x, -self._region)
+        high = np.minimum(self.high - self.x, self._region)
+        return lsq_linear(slopes, -residual, (low, high), method="bvls").x
+
+    def _weights(self, noise_share: float = 1.0, floor: bool = True) -> Weights:
+        """From residuals [points, ...] to ones with independent errors of one size."""
+        residual, scale = self.match.residual, self._error_scale(floor * _FLOOR)
+        unit = 1.0 if self.target.has_errors else residual @ residual / self._freedom + 1e-300
+        shapes, sizes, _ = np.linalg.svd(scale[:, None] * self.noise, full_matrices=False)
+        cut = shapes * (1 - 1 / np.sqrt(1 + noise_share * sizes**2 / unit))
+
+        def weighted(values: np.ndarray) -> np.ndarray:
+            values = (values.T * scale).T
+            return values - cut @ (shapes.T @ values)
+
+        return weighted
+
+    def _report(self) -> None:
+        pairs = zip(self.trials.keys, self.values(self.x), strict=True)
+        mean = np.mean(self.match.residual**2)
+        misfit = f"χ²/n = {mean:.4g}" if self.target.has_errors else f"rms {np.sqrt(mean):.2%}"
+        where = ", ".join(f"{key.name} = {key.shown(value)}" for key, value in pairs)
+        logger.info(f"Fit, step {self.steps}: {misfit} at {where}.")

@@ -19,6 +19,20 @@ _UNLIKELY, _CORRELATED = 1e-3, 0.95
 
 
 @dataclass(frozen=True)
+class Solution:
+    """Where a search ended."""
+
+    x: np.ndarray
+    # [points, keys] of the residuals, and the same times the inverse of their covariance.
+    slopes: np.ndarray
+    weighted_slopes: np.ndarray
+    # Of the model from which the last step was taken.
+    noise: np.ndarray
+    # The keys that changed nothing.
+    idle: np.ndarray
+
+
+@dataclass(frozen=True)
 class Verdict:
     keys: list[VariedKey]
     x: np.ndarray
@@ -36,17 +50,21 @@ class Verdict:
     error_scale: float
 
     @staticmethod
-    def of(
-        keys: list[VariedKey], x: np.ndarray, slopes: np.ndarray, match: Match, target: Target
-    ) -> "Verdict":
-        """Linear errors, from the noise of the data and the model. `slopes` are the residuals'."""
+    def of(keys: list[VariedKey], found: Solution, match: Match, target: Target) -> "Verdict":
+        """Linear errors, from the noise of the data and the model. `match` is the best model's."""
+        x, slopes = found.x, found.slopes
         points, chi2 = len(match.residual), float(match.residual @ match.residual)
         freedom = points - target.basis.shape[1] - len(keys)
-        is_poor = not target.has_errors or chdtrc(freedom, chi2) < _UNLIKELY
-        scale = max(chi2 / freedom, 1e-30) if is_poor else 1.0
-        inverse = np.linalg.inv(slopes.T @ slopes / scale + np.eye(len(keys)) / _LOOSEST**2)
-        moved = inverse @ slopes.T @ match.noise / scale
-        covariance = inverse + moved @ moved.T
+        scale = max(chi2 - np.sum(match.noise**2), chi2 / 10, 1e-30) / freedom
+        if target.has_errors and chdtrc(freedom, scale * freedom) > _UNLIKELY:
+            scale = 1.0
+        prior = np.eye(len(keys)) / _LOOSEST**2
+        inverse = np.linalg.inv(slopes.T @ slopes / scale + prior)
+        # How the values answer to the residuals, with the weights that the search gave them.
+        spread = np.linalg.inv(found.weighted_slopes.T @ slopes / scale + prior)
+        answer = spread @ found.weighted_slopes.T / scale
+        moved = answer @ found.noise
+        covariance = scale * answer @ answer.T + spread @ prior @ spread.T + moved @ moved.T
         error = np.sqrt(np.diag(covariance))
         lines = np.linalg.norm((match.model - match.level) / target.error)
         faint = np.sqrt(scale / np.diag(inverse)) < _FAINT * lines
@@ -63,8 +81,8 @@ class Verdict:
             keys=keys,
             x=x,
             covariance=covariance,
-            noise_share=1 - np.diag(inverse) / error**2,
-            unconstrained=names[loose].tolist(),
+            noise_share=(moved**2).sum(axis=1) / error**2,
+            unconstrained=names[loose | found.idle].tolist(),
             at_bound=names[margin < np.clip(0.1 * error, 1e-4, 0.01)].tolist(),
             chi2=chi2 if target.has_errors else float(freedom),
             points=points,

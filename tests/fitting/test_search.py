@@ -61,10 +61,9 @@ def fitted(line, observed, **options):
     target = Target.of(observed, like, mc.Fit(vary=[key.name for key in line.keys], **options))
     search = Search(line, target, None)
     search.run(30)
-    slopes = search.last_slopes()
-    x = search.polished(slopes, 16)
+    found = search.polished(16)
     assert search.converged
-    return Verdict.of(line.keys, x, slopes, search.matches([x], 16)[0], target)
+    return Verdict.of(line.keys, found, search.matches([found.x], 16)[0], target)
 
 
 def test_without_noise_in_the_model_it_gives_what_curve_fit_gives():
