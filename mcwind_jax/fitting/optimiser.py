@@ -88,9 +88,9 @@ class Search:
             gain = residual @ residual - left @ left
             one_sigma = max(left @ left / self._freedom, self._least_variance())
             self.converged = self.steps > 1 and bool(gain < 2 * one_sigma + 3 * size**2)
-            change = max(_OVER_NOISE * size, _OF_MISFIT * np.sqrt(max(gain, 0)))
-            self._probes = self._probes.resized(slopes, change)
             if not self.converged:
+                change = max(_OVER_NOISE * size, _OF_MISFIT * np.sqrt(max(gain, 0)))
+                self._probes = self._probes.resized(slopes, change)
                 stalled = 0 if self._moves(slopes, weighted) else stalled + 1
                 self.converged = stalled > 1
 
@@ -133,7 +133,8 @@ class Search:
         weighted = self._weights(share, floor=False)
         step = self._newton_step(weighted(slopes), weighted(match.residual))
         x = self.x + step if self.converged else self.x
-        return Solution(x, slopes, weighted(weighted(slopes)), match.noise, self._idle(slopes))
+        idle = self._idle(slopes, match.noise / np.sqrt(share))
+        return Solution(x, slopes, weighted(weighted(slopes)), match.noise, idle)
 
     def slopes(self, central: bool) -> np.ndarray:
         """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model."""
@@ -154,14 +155,16 @@ class Search:
             changes.append((one - other) / (first - second))
             variances.append(2 / (first - second) ** 2 * step[self._probes.noisy].any())
         per_step = np.linalg.inv(steps).T
-        self._slope_noise = np.linalg.norm(self.noise) * np.sqrt(variances)[:, None] * per_step
+        # In units of one trial's noise, with a row for each probe.
+        self._slope_noise = np.sqrt(variances)[:, None] * per_step
         return np.array(changes).T @ per_step
 
-    def _idle(self, slopes: np.ndarray) -> np.ndarray:
+    def _idle(self, slopes: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The keys whose effect, with the others fitted anew, is no more than the model's noise."""
+        slopes, noise = map(self._weights(floor=False), (slopes, noise))
         valleys = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(self.x)))
-        effect, noise = (np.linalg.norm(a @ valleys, axis=0) for a in (slopes, self._slope_noise))
-        return effect <= _NO_CHANGE * noise
+        effect, doubt = (np.linalg.norm(a @ valleys, axis=0) for a in (slopes, self._slope_noise))
+        return effect <= _NO_CHANGE * np.linalg.norm(noise) * doubt
 
     @property
     def _freedom(self) -> int:

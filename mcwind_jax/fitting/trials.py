@@ -33,7 +33,7 @@ TRIAL_BATCHES = 4
 # Where they are not given, packets are fewer than in a single run by these factors.
 _FEWER_SOURCE_PACKETS, _FEWER_ITERATION_PACKETS = 4, 6
 # Short batches would leave more lanes than these idle.
-_LANES = 1024
+_LANES = 256
 # Iterations of a model that starts from the one before.
 _WARM_ITERATIONS = 3
 
