@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mcwind_jax.driver.job import Job, open_job
+from mcwind_jax.driver.job import open_job
 from mcwind_jax.errors import InputError
-from mcwind_jax.fitting.target import Target
-from mcwind_jax.fitting.trials import Stopped, Trials, quiet
+from mcwind_jax.fitting.target import Match, Target, whitening
+from mcwind_jax.fitting.trials import TRIAL_BATCHES, Stopped, Trials, quiet
 from mcwind_jax.telescope.noise import Noise
 from mcwind_jax.telescope.sighting import as_observed, observed_spectrum
 from mcwind_jax.telescope.synthetic import SyntheticSpectrum
@@ -33,7 +33,8 @@ class Likelihood:
     """Called with a value for each of `keys`, in its bare unit, it gives ln L less a constant.
 
     That is −χ²/2 with the best continuum, and −∞ outside `bounds`. For data without errors it is
-    −(n/2) ln χ², in which their unknown noise is integrated out.
+    −(n/2) ln χ², in which their unknown noise is integrated out. χ² allows for the model's own
+    noise, as it is at `start`.
     """
 
     def __init__(self, simulation: Any) -> None:
@@ -42,10 +43,15 @@ class Likelihood:
         self._resources, self._trials = simulation, Trials(simulation, {}, {})
         with open_job(simulation, None) as job:
             self._trials.settle(job.ranks.from_first(self._trials.first_snapshot))
-        self._target = target_of(self._trials)
+        self._target = target = target_of(self._trials)
         self.keys = [key.name for key in self._trials.keys]
         self.start = np.array([key.start for key in self._trials.keys])
         self.bounds = np.array([(key.low, key.high) for key in self._trials.keys])
+        batches = self._trials.first.plan.batches
+        if (first := self._match(self.start, batches)) is None:
+            raise InputError(f"The likelihood's first model fails. {self._trials.refusal}")
+        unit = 1.0 if target.has_errors else np.mean(first.residual**2) + 1e-300
+        self._whitened = whitening(first.noise * np.sqrt(batches / TRIAL_BATCHES / unit))
 
     def __call__(self, values: Sequence[float] | np.ndarray) -> float:
         point = np.asarray(values, float)
@@ -53,21 +59,20 @@ class Likelihood:
             raise InputError(f"The likelihood takes one value for each of {', '.join(self.keys)}.")
         if not ((self.bounds[:, 0] <= point) & (point <= self.bounds[:, 1])).all():
             return -math.inf
-        with open_job(self._resources, None) as job:
-            return self._at(point.tolist(), job)
+        if (match := self._match(point, TRIAL_BATCHES)) is None:
+            return -math.inf
+        chi2 = float(np.sum(self._whitened(match.residual) ** 2))
+        if self._target.has_errors:
+            return -chi2 / 2
+        return -(len(match.residual) - self._target.basis.shape[1]) / 2 * math.log(chi2 + 1e-300)
 
-    def _at(self, values: list[float], job: Job) -> float:
+    def _match(self, values: np.ndarray, batches: int) -> Match | None:
         made = self._trials.made
         for name in list(made)[:-_KEPT]:
             del made[name]
         try:
-            (spectrum,) = self._trials.spectra([values], job)
+            with open_job(self._resources, None) as job:
+                (spectrum,) = self._trials.spectra([values.tolist()], job, batches)
         except Stopped:
             raise KeyboardInterrupt from None
-        if spectrum is None:
-            return -math.inf
-        residual = self._target.match(spectrum).residual
-        chi2 = float(residual @ residual)
-        if self._target.has_errors:
-            return -chi2 / 2
-        return -(len(residual) - self._target.basis.shape[1]) / 2 * math.log(chi2 + 1e-300)
+        return None if spectrum is None else self._target.match(spectrum)

@@ -7,7 +7,6 @@ its next gain would be lost in both. The weights change, so SciPy starts anew af
 """
 
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy.optimize import least_squares, lsq_linear
 from mcwind_jax.driver.job import Job
 from mcwind_jax.errors import InputError
 from mcwind_jax.fitting.probes import Probes
-from mcwind_jax.fitting.target import Match, Target
+from mcwind_jax.fitting.target import Match, Target, Weights, whitening
 from mcwind_jax.fitting.trials import TRIAL_BATCHES, Trials
 from mcwind_jax.fitting.verdict import Solution
 
@@ -36,8 +35,6 @@ _FLOOR = 1.0
 _REMEMBERED = 10
 # Between two derivatives: the most models that are tried, and the longest way.
 _MOST_TRIES, _REGIONS_PER_STEP = 4, 2.0
-
-Weights = Callable[[np.ndarray], np.ndarray]
 
 
 class _Enough(Exception):
@@ -199,14 +196,8 @@ class Search:
         """From residuals [points, ...] to ones with independent errors of one size."""
         residual, scale = self.match.residual, self._error_scale(floor * _FLOOR)
         unit = 1.0 if self.target.has_errors else residual @ residual / self._freedom + 1e-300
-        shapes, sizes, _ = np.linalg.svd(scale[:, None] * self.noise, full_matrices=False)
-        cut = shapes * (1 - 1 / np.sqrt(1 + noise_share * sizes**2 / unit))
-
-        def weighted(values: np.ndarray) -> np.ndarray:
-            values = (values.T * scale).T
-            return values - cut @ (shapes.T @ values)
-
-        return weighted
+        whitened = whitening(scale[:, None] * self.noise * np.sqrt(noise_share / unit))
+        return lambda values: whitened((values.T * scale).T)
 
     def _report(self) -> None:
         pairs = zip(self.trials.keys, self.values(self.x), strict=True)

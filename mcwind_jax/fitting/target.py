@@ -1,5 +1,6 @@
 """The points that a fit is to match, and the continuum that brings a model to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from mcwind_jax.telescope.observed.spectrum import ObservedSpectrum
 
 # Over a window wider than this share of its wavelength, a hot star's continuum is curved by 0.5%.
 _STRAIGHT = 0.04
+
+Weights = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,13 @@ class Target:
         return Match(
             factor * model, factor * mean[self.window], (flux - factor * model) / self.error, noise
         )
+
+
+def whitening(noise: np.ndarray) -> Weights:
+    """For residuals [points, ...] whose covariance is 1 + noise noiseᵀ: it makes that 1."""
+    shapes, sizes, _ = np.linalg.svd(noise, full_matrices=False)
+    cut = shapes * (1 - 1 / np.sqrt(1 + sizes**2))
+    return lambda values: values - cut @ (shapes.T @ values)
 
 
 def _degree(fit: Fit, wavelength: np.ndarray) -> int:

@@ -165,6 +165,12 @@ def _added(
     across: Array,
 ) -> tuple[Array, Array]:
     sources, gas, cell = problem.sources, problem.gas, cell[:, None]
+
+    def added(table: Array, weight: Array) -> Array:
+        # XLA would join two scatters of one shape that share their index, and then abort.
+        index, values = once((site, weight * volume[:, None]))
+        return table.at[index].add(values)
+
     lines, bands = sums
     if sources.lines:
         line = jnp.minimum(
@@ -176,7 +182,7 @@ def _added(
             tensor, axes = strain(problem.flow, position), SkyAxes.of(direction)
             gradients = once([tensor.along(n)[:, None] for n in (direction, axes.north, axes.east)])
             weight *= sum(directional_escape(weight, gradient) for gradient in gradients) / 3
-        lines = lines.at[site].add(once(weight * volume[:, None]))
+        lines = added(lines, weight)
     if sources.bands:
         assert gas.continuum is not None
         nodes, bins = gas.continuum.frequency, sources.frequencies
@@ -187,5 +193,5 @@ def _added(
         frequency = once(low + (high - low) * across[:, None])
         weight = gas.continuum.at(cell, jnp.minimum(band, len(nodes)), frequency)
         weight *= weights.continuum(cell, frequency) * (high - low)
-        bands = bands.at[site].add(once(weight * volume[:, None]))
+        bands = added(bands, weight)
     return lines, bands

@@ -111,6 +111,7 @@ def test_the_likelihood_falls_as_the_fits_errors_say(command, whole):
     ).likelihood()
     best, error = (np.array(list(fit[name].values())) for name in ("values", "errors"))
     assert likelihood(best) == likelihood(best) == pytest.approx(-fit["chi2"] / 2, abs=10)
-    aside = [likelihood(best + error * [side, 0]) for side in (-8, 8)]
+    valley = error * np.array(list(fit["correlations"]["model.v_terminal"].values()))
+    aside = [likelihood(best + side * valley) for side in (-8, 8)]
     assert likelihood(best) - np.mean(aside) == pytest.approx(32, rel=0.6)
     assert likelihood([1e6, 1e-4]) == likelihood([1.8e8, 2.0]) == -np.inf
