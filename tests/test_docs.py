@@ -66,7 +66,8 @@ def lay_out_samples(shared):
 
 
 def lay_out_own_files(page, with_run):
-    Path("wind.csv").write_text(blocks("models.md", "text")[0])
+    if "examples=." not in PAGES[page]:
+        Path("wind.csv").write_text(blocks("models.md", "text")[0])
     if "halpha.fits" in PAGES[page]:
         wavelength = np.linspace(6450, 6680, 200) * units.AA
         QTable({"wavelength": wavelength, "flux": np.ones(200)}).write("halpha.fits")
@@ -82,7 +83,12 @@ def small(monkeypatch, tmp_path):
     def short_run(self, *folder):
         iterates = self.iterations or (self.iterations is None and self.plasma.needs_continua)
         iterations = 1 if iterates else self.iterations
-        shortened = replace(self, packets=PACKETS, iterations=iterations, iteration_packets=PACKETS)
+        shortened = replace(self, packets=PACKETS)
+        if self.reuse is None:
+            shortened = replace(shortened, iterations=iterations, iteration_packets=PACKETS)
+        if self.fit.vary:
+            few = replace(self.spectrum, source_packets=8 * PACKETS, rays=256)
+            shortened = replace(shortened, fit=replace(self.fit, max_steps=1), spectrum=few)
         return whole_run(shortened, *folder)
 
     def short_resume(folder, packets=None, **options):
@@ -118,6 +124,14 @@ def look_at_command(step, folder):
 
 
 def try_command(step, folder):
+    if step.has("examples="):
+        run_command(step)
+        return
+    if step.has("reuse="):
+        # The supernova stands in for the run, and has hydrogen alone of these lines.
+        line = ["spectrum.line=Halpha"] * step.has("spectrum.line=")
+        words = [word for word in step.arguments if not word.startswith("spectrum.line=")]
+        step = replace(step, arguments=words + line)
     if step.has("restart=", "-h", "--help", "--cfg"):
         run_command(step, "output.plots=false")
         return
@@ -148,7 +162,7 @@ def test_a_pages_examples_are_accepted(page, small, request, monkeypatch, tmp_pa
     for number, step in enumerate(own_files_first(page, request, shares_kernel)):
         if isinstance(step, Command):
             try_command(step, tmp_path / f"look_{number}")
-        elif not shares_kernel:
+        elif not shares_kernel or "emcee" in step:
             compile(step, page, "exec")
         else:
             with monkeypatch.context() as patch:

@@ -2,9 +2,9 @@
 
 A cell's total light rests on all of its packets, but a narrow range on very few. So the bins are
 halved again and again, and at each cut a cell's own share is drawn towards that of all cells at
-its radius, as far as their scatter is no more than noise (empirical Bayes on a tree, after
-Timmermann & Nowak 1999). Shadows and Doppler shifts show as true scatter, and stay. No share moves
-by more than twice its noise (Efron & Morris 1971), so the bias vanishes with the noise.
+its radius, as far as their scatter is no more than noise (empirical Bayes on a tree). Shadows and
+Doppler shifts show as true scatter, and stay. No share moves by more than twice its noise (Efron &
+Morris 1971), so the bias vanishes with the noise.
 """
 
 from dataclasses import replace

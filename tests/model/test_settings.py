@@ -130,3 +130,11 @@ def test_a_thin_wind_that_starts_at_rest_is_told_where_it_becomes_supersonic(cap
     )
     ModelSource().cut(wind, R)
     assert re.search(r"starts at 0 km/s.* model.v_min=10km/s or model.r_min=1.0100e12", caplog.text)
+
+
+def test_a_scaled_density_is_that_of_a_scaled_mass_loss_rate():
+    scaled = BetaWind(mass_loss_rate=1e20, density_scale=3)
+    plain = BetaWind(mass_loss_rate=3e20)
+    wind = replace(scaled.read(), electron_density=np.full(scaled.shells, 1e9))
+    np.testing.assert_allclose(scaled.complete(wind).density, plain.read().density)
+    np.testing.assert_allclose(scaled.complete(wind).electron_density, 3e9)

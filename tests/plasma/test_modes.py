@@ -105,6 +105,17 @@ def test_ground_state_gives_lines_to_the_named_ions_only(atoms):
     assert (state.electron_density > 0.9e-15 / 1.674e-24).all()
 
 
+def test_an_ions_share_follows_its_power_of_the_speed_up_to_the_whole_element(atoms):
+    model = shells([1e-15] * 8, 4e4, fractions={"H": 0.9, "C": 0.1})
+    speed = np.linalg.norm(model.velocities(), axis=1) / model.speeds().max()
+    state = start(GroundState(ions={"C_IV": 0.3}, ion_exponents={"c iv": -2}), model, atoms)
+    share = state.ion_density[:, atoms.ion_names.index("C_IV")] / (1e-16 / (12.011 * 1.66054e-24))
+    np.testing.assert_allclose(share, np.minimum(0.3 / speed**2, 1), rtol=1e-4)
+    assert share.min() < 0.5 and share.max() > 0.99
+    with pytest.raises(InputError, match="C_III has no share"):
+        start(GroundState(ions={"C_IV": 0.3}, ion_exponents={"C_III": 1}), model, atoms)
+
+
 @pytest.mark.parametrize(
     ("ions", "message"),
     [
