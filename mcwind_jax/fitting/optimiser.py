@@ -50,6 +50,8 @@ class Search:
         self.low, self.high = np.array(limits).T
         self.x, self.steps, self.converged = np.zeros(len(limits)), 0, False
         self._probes = Probes.first(np.array([not key.is_of_telescope for key in trials.keys]))
+        self._is_speed = np.array([key.unit == "cm/s" for key in trials.keys])
+        self._shifts = self._is_speed & ["turbulence" not in key.name for key in trials.keys]
         self._noises: dict[bytes, np.ndarray] = {}
 
     @property
@@ -78,21 +80,30 @@ class Search:
         while not self.converged and self.steps < most_steps:
             self.steps += 1
             # Derivatives from one side serve until they lead nowhere.
-            slopes, weighted = self.slopes(central=stalled > 0), self._weights()
-            slopes, residual, noise = map(weighted, (slopes, self.match.residual, self.noise))
-            size = float(np.linalg.norm(noise))
-            left = residual + slopes @ self._newton_step(slopes, residual)
-            gain = residual @ residual - left @ left
-            one_sigma = max(left @ left / self._freedom, self._least_variance())
-            self.converged = self.steps > 1 and bool(gain < 2 * one_sigma + 3 * size**2)
+            slopes, gain, least, noise = self._linearised(central=stalled > 0)
+            if gain < least and not self.trials.iterates:
+                slopes, gain, least, noise = self._linearised(central=True)
+            self.converged = self.steps > 1 and gain < least
             if not self.converged:
-                change = max(_OVER_NOISE * size, _OF_MISFIT * np.sqrt(max(gain, 0)))
+                change = max(_OVER_NOISE * noise, _OF_MISFIT * np.sqrt(max(gain, 0)))
                 self._probes = self._probes.resized(slopes, change)
-                stalled = 0 if self._moves(slopes, weighted) else stalled + 1
+                stalled = 0 if self._moves(slopes) else stalled + 1
                 self.converged = stalled > 1
 
-    def _moves(self, slopes: np.ndarray, weighted: Weights) -> bool:
+    def _linearised(self, central: bool) -> tuple[np.ndarray, float, float, float]:
+        """Weighted: the derivatives, the gain in χ² that they promise, the least that counts, and
+        the size of the model's noise.
+        """
+        slopes, weighted = self.slopes(central, downhill=True), self._weights()
+        slopes, residual, noise = map(weighted, (slopes, self.match.residual, self.noise))
+        size = float(np.linalg.norm(noise))
+        left = residual + slopes @ self._newton_step(slopes, residual)
+        one_sigma = max(float(left @ left) / self._freedom, self._least_variance())
+        return slopes, float(residual @ residual - left @ left), 2 * one_sigma + 3 * size**2, size
+
+    def _moves(self, slopes: np.ndarray) -> bool:
         """SciPy's steps, with Broyden's update of the derivatives between them."""
+        weighted = self._weights()
         start, best, tries = self.x, weighted(self.match.residual), 0
 
         def trial(shift: np.ndarray) -> np.ndarray:
@@ -117,9 +128,7 @@ class Search:
         reach = _REGIONS_PER_STEP * self._region
         bounds = (np.clip(self.low - start, -reach, 0), np.clip(self.high - start, 0, reach))
         with suppress(_Enough):
-            least_squares(
-                trial, 0 * start, lambda _: slopes, bounds, "dogbox", x_scale=self._region
-            )
+            least_squares(trial, 0 * start, lambda _: slopes, bounds, x_scale=self._region)
         return self.x is not start
 
     def polished(self, batches: int) -> Solution:
@@ -133,17 +142,31 @@ class Search:
         idle = self._idle(slopes, match.noise / np.sqrt(share))
         return Solution(x, slopes, weighted(weighted(slopes)), match.noise, idle)
 
-    def slopes(self, central: bool) -> np.ndarray:
-        """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model."""
-        low, high = self.low - self.x, self.high - self.x
+    def slopes(self, central: bool, downhill: bool = False) -> np.ndarray:
+        """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model.
+
+        `downhill`: a sharp edge changes other points on each side, so a side that gains serves alone.
+        """
+        low, high, weighted = self.low - self.x, self.high - self.x, self._weights()
         steps = self._probes.within(low, high)
+
+        def gains(match: Match | None) -> bool:
+            ones = (self.match, match or self.match)
+            here, there = (np.linalg.norm(weighted(one.residual)) for one in ones)
+            return downhill and bool(there < here)
+
         ahead = self.matches(list(self.x + steps))
         fits = ((-steps >= low) & (-steps <= high)).all(axis=1)
-        again = [k for k, one in enumerate(ahead) if (central or one is None) and fits[k]]
+        shifts = self._shifts[np.abs(steps).argmax(axis=1)] & downhill
+        again = [
+            k
+            for k, one in enumerate(ahead)
+            if fits[k] and (one is None or ((central or shifts[k]) and not gains(one)))
+        ]
         behind = dict(zip(again, self.matches([self.x - steps[k] for k in again]), strict=True))
         changes, variances = [], []
         for k, step in enumerate(steps):
-            sides = [(1, ahead[k]), (-1, behind.get(k)), (0, self.match)]
+            sides = [(1, ahead[k]), (-1, behind.get(k)), (0, self.match)][gains(behind.get(k)) :]
             valid = [(side, match.residual) for side, match in sides if match is not None]
             if len(valid) < 2:
                 name = self.trials.keys[np.argmax(np.abs(step))].name
@@ -170,8 +193,7 @@ class Search:
     @property
     def _region(self) -> np.ndarray:
         own = np.clip(_PROBES_PER_REGION * self._probes.apart, *_REGION)
-        is_speed = [key.unit == "cm/s" for key in self.trials.keys]
-        return np.where(is_speed, _REGION[0], np.where(self._probes.noisy, own, _REGION[1]))
+        return np.where(self._is_speed, _REGION[0], np.where(self._probes.noisy, own, _REGION[1]))
 
     def _least_variance(self) -> float:
         """Of the weighted residuals: the data's errors alone."""

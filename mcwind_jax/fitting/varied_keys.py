@@ -20,7 +20,7 @@ _NOT_PHYSICAL = ("line", "continuum", "equivalent_widths", "mask", "band", "damp
 _FARTHEST = 1e4
 # A large change of a key that may be zero or negative, by its unit.
 _SPANS = {"cm/s": 300 * KILOMETRE, "deg": 60.0, "1/cm2": 1e21}
-_SIGNED = ("radial_velocity", "inclination", "azimuth", "reddening")
+_LINEAR = ("radial_velocity", "inclination", "azimuth", "reddening", "hydrogen_column")
 _SHOWN_IN = {
     "cm/s": (KILOMETRE, "km/s"),
     "g/s": (SOLAR_MASS / YEAR, "Msun/yr"),
@@ -138,7 +138,7 @@ def _varied(simulation: Any, name: str, bounds: tuple[Any, Any] | None) -> Varie
     floors = [limit for limit in (rules.minimum, rules.above) if limit is not None]
     low, high = max(floors, default=-math.inf), math.inf if rules.maximum is None else rules.maximum
     span = None
-    if low < 0 or start == 0 or name.endswith(_SIGNED):
+    if low < 0 or start == 0 or name.endswith(_LINEAR):
         span = _SPANS.get(rules.unit, None if rules.unit else 1.0) or abs(start)
         if not span:
             raise InputError(f"fit.vary: {name} cannot start from 0. Give it a likely value.")
