@@ -15,7 +15,9 @@ from mcwind_jax.telescope.sighting_plots import with_breaks
 _MOST_PANELS = 4
 
 
-def write_fit_table(target: Target, match: Match, verdict: Verdict, path: Path) -> None:
+def write_fit_table(
+    target: Target, match: Match, continuum: np.ndarray, verdict: Verdict, path: Path
+) -> None:
     data, unit = target.pixels.flux, target.pixels.observed.unit
     error = target.error * (1.0 if target.has_errors else verdict.error_scale)
     origin = "the data's own" if target.has_errors else "the scatter about the model"
@@ -23,7 +25,8 @@ def write_fit_table(target: Target, match: Match, verdict: Verdict, path: Path) 
         "wavelength": Column(target.pixels.wavelength, "Angstrom"),
         "data": Column(data, unit, "the mean of the points in a bin of the spectrum"),
         "data_error": Column(error, unit, origin),
-        "model": Column(match.model, unit, "times the fitted continuum"),
+        "model": Column(match.model, unit, "times the fitted polynomial"),
+        "continuum": Column(continuum, unit, "the same for the star without its wind"),
         "residual": Column(data - match.model, unit),
     }
     Columns(columns).write(path)
@@ -32,6 +35,7 @@ def write_fit_table(target: Target, match: Match, verdict: Verdict, path: Path) 
 def plot_fit(
     target: Target,
     match: Match,
+    continuum: np.ndarray,
     verdict: Verdict,
     telescope: Telescope,
     labels: charts.Labels,
@@ -50,13 +54,14 @@ def plot_fit(
             wavelength, model = pixels.wavelength[inside], match.model[inside]
             shown = np.append(model, np.quantile(pixels.flux[inside], 0.995))
             scale = charts.flux_axis(top, shown, pixels.observed.unit)
-            curves = (pixels.flux, match.model, pixels.flux - match.model, error)
+            curves = (pixels.flux, match.model, pixels.flux - match.model, error, continuum)
             at = with_breaks(wavelength, wavelength)[1]
-            data, fitted, residual, band = (
+            data, fitted, residual, band, star = (
                 with_breaks(wavelength, y[inside] / scale)[1] for y in curves
             )
             top.plot(at, data, color="#333333", linewidth=0.8, drawstyle="steps-mid", label="Data")
             top.plot(at, fitted, color=COLOURS[1], linewidth=1.4, label="Fit")
+            top.plot(at, star, "--", color=GREY, linewidth=1, label="Star alone")
             charts.from_zero(top, shown / scale, headroom=1.25)
             bottom.fill_between(at, -band, band, color=GREY, alpha=0.35, linewidth=0)
             bottom.plot(at, residual, color="#333333", linewidth=0.8, drawstyle="steps-mid")

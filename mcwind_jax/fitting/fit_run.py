@@ -50,8 +50,10 @@ def run_fit(simulation: Any, job: Job) -> Result:
             raise Stopped
     except Stopped:
         return _stopped(search, job)
-    match = search.target.match(trials.seen(best, search.values(found.x)))
-    verdict = Verdict.of(trials.keys, found, match, search.target)
+    target, values = search.target, search.values(found.x)
+    match, star = target.match(trials.seen(best, values)), trials.bare_star(best, values)
+    continuum = match.factor * (target.pixels.sampling(star) @ star.values)
+    verdict = Verdict.of(trials.keys, found, match, target, continuum)
     report = verdict.summary() | _progress(search)
     # The atoms are named as they were asked for, and not as the first model loaded them.
     config = best.config | {"atomic": first.config["atomic"]}
@@ -59,10 +61,12 @@ def run_fit(simulation: Any, job: Job) -> Result:
 
     def write() -> None:
         if job.folder is not None:
-            write_fit_table(search.target, match, verdict, job.folder / "fit.ecsv")
+            write_fit_table(target, match, continuum, verdict, job.folder / "fit.ecsv")
             if simulation.output.plots:
                 telescope, labels = best.recording.telescope, line_labels(best, as_seen=True)
-                plot_fit(search.target, match, verdict, telescope, labels, job.folder / "fit.png")
+                plot_fit(
+                    target, match, continuum, verdict, telescope, labels, job.folder / "fit.png"
+                )
 
     job.ranks.from_first(write)
     result = job.finish(best)

@@ -145,7 +145,7 @@ class Search:
     def slopes(self, central: bool, downhill: bool = False) -> np.ndarray:
         """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model.
 
-        `downhill`: a sharp edge changes other points on each side, so a side that gains serves alone.
+        `downhill`: a sharp edge changes other points on each side, so one that gains serves alone.
         """
         low, high, weighted = self.low - self.x, self.high - self.x, self._weights()
         steps = self._probes.within(low, high)

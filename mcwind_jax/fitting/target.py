@@ -22,7 +22,8 @@ Weights = Callable[[np.ndarray], np.ndarray]
 class Match:
     """One model at the points."""
 
-    # The model times the fitted polynomials, and those alone times the model's mean in each window.
+    # The fitted polynomials; the model times them; and they times the model's mean in each window.
+    factor: np.ndarray
     model: np.ndarray
     level: np.ndarray
     # Data less model, over the errors; and how it answers to the model's own noise.
@@ -86,10 +87,11 @@ class Target:
             norms = np.linalg.norm(design, axis=0) + 1e-300
             factor = self.basis @ (np.linalg.lstsq(design / norms, flux / self.error)[0] / norms)
         noise = spectrum.noise.through(sampling).response(np.diag(factor / self.error))
-        mean = np.bincount(self.window, model) / np.bincount(self.window)
-        return Match(
-            factor * model, factor * mean[self.window], (flux - factor * model) / self.error, noise
-        )
+        residual = (flux - factor * model) / self.error
+        return Match(factor, factor * model, factor * self.window_means(model), residual, noise)
+
+    def window_means(self, values: np.ndarray) -> np.ndarray:
+        return (np.bincount(self.window, values) / np.bincount(self.window))[self.window]
 
 
 def whitening(noise: np.ndarray) -> Weights:

@@ -131,6 +131,13 @@ class Trials:
         assert spectrum is not None
         return spectrum
 
+    def bare_star(self, run: Snapshot, values: Values) -> SyntheticSpectrum:
+        """As the telescope would see it without the wind."""
+        edges = self._simulation.spectrum.edges()
+        light = run.photosphere.per_angstrom((edges[1:] + edges[:-1]) / 2)
+        star = SyntheticSpectrum(edges, light, Noise.independent(0 * light))
+        return as_observed(star, self.at(values).telescope)
+
     def _name(self, values: Values, batches: int) -> str:
         pairs = zip(self.keys, values, strict=True)
         return " ".join(

@@ -44,13 +44,16 @@ class Verdict:
     chi2: float
     points: int
     freedom: int
+    # Of the residuals, over the mean continuum of their window.
     rms: float
     has_errors: bool
     # The factor on the data's errors that makes χ² what it should be, or 1.
     error_scale: float
 
     @staticmethod
-    def of(keys: list[VariedKey], found: Solution, match: Match, target: Target) -> "Verdict":
+    def of(
+        keys: list[VariedKey], found: Solution, match: Match, target: Target, continuum: np.ndarray
+    ) -> "Verdict":
         """Linear errors, from the noise of the data and the model. `match` is the best model's."""
         x, slopes = found.x, found.slopes
         points, chi2 = len(match.residual), float(match.residual @ match.residual)
@@ -76,7 +79,7 @@ class Verdict:
                 for key, at in zip(keys, x, strict=True)
             ]
         )
-        names = np.array([key.name for key in keys])
+        names, level = np.array([key.name for key in keys]), target.window_means(continuum)
         return Verdict(
             keys=keys,
             x=x,
@@ -87,7 +90,7 @@ class Verdict:
             chi2=chi2 if target.has_errors else float(freedom),
             points=points,
             freedom=freedom,
-            rms=float(np.sqrt(np.mean((match.residual * target.error / match.level) ** 2))),
+            rms=float(np.sqrt(np.mean((match.residual * target.error / level) ** 2))),
             has_errors=target.has_errors,
             error_scale=float(np.sqrt(scale)),
         )
@@ -109,7 +112,7 @@ class Verdict:
     @property
     def misfit(self) -> str:
         chi2 = f"χ² = {self.chi2:.4g} for {self.points} points; " if self.has_errors else ""
-        return f"{chi2}rms residual {self.rms:.1%}"
+        return f"{chi2}rms residual {self.rms:.1%} of the continuum"
 
     def findings(self) -> list[str]:
         lines = []

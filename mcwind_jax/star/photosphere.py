@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcwind_jax.constants import SIGMA_STEFAN
+from mcwind_jax.constants import ANGSTROM, C_LIGHT, SIGMA_STEFAN
 from mcwind_jax.star.planck import NODES, planck_shares
 from mcwind_jax.storable import storable
 
@@ -40,6 +40,11 @@ class Photosphere:
             frequency = np.concatenate([[low], inside, [high]])
         share = np.interp(frequency, self.table_frequency, self.table_share)
         return frequency, self.luminosity * share
+
+    def per_angstrom(self, wavelength: np.ndarray) -> np.ndarray:
+        """L_λ at these wavelengths in Å."""
+        at = C_LIGHT / ANGSTROM / wavelength
+        return np.interp(at, *self.spectrum(), left=0, right=0) * at / wavelength
 
     def spectrum_through(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """The same spectrum, with a fixed number of nodes more between two frequencies."""

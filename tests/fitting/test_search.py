@@ -63,7 +63,8 @@ def fitted(line, observed, **options):
     search.run(30)
     found = search.polished(16)
     assert search.converged
-    return Verdict.of(line.keys, found, search.matches([found.x], 16)[0], target)
+    (best,) = search.matches([found.x], 16)
+    return Verdict.of(line.keys, found, best, target, best.factor)
 
 
 def test_without_noise_in_the_model_it_gives_what_curve_fit_gives():
@@ -81,7 +82,7 @@ def test_without_noise_in_the_model_it_gives_what_curve_fit_gives():
     assert np.abs(np.array(list(found.values.values())) - values[:2]).max() < 0.05 * errors.min()
     np.testing.assert_allclose(list(found.errors.values()), errors, rtol=0.02)
     assert found.correlations[0, 1] == pytest.approx(covariance[0, 1] / errors.prod(), abs=0.01)
-    assert not found.doubts()
+    assert not found.doubts() and found.rms == pytest.approx(SIGMA, rel=0.2)
 
 
 @pytest.mark.parametrize(("errors", "noise"), [(True, 0.004), (False, 0.004), (True, 0.02)])

@@ -81,20 +81,18 @@ def test_ranks_share_a_fit_and_find_the_same(tmp_path):
 
 
 def test_n_v_of_azv_377(shared, tmp_path):
+    """The column is that of Lyman α's wings. The masks are Mg II of the Galaxy and of the SMC."""
     run(
         *("+experiment=fit_n_v", "star.temperature=45500", "model.radius=9.1Rsun"),
-        *(
-            "model.mass_loss_rate=1e-7Msun/yr",
-            "model.v_terminal=2350km/s",
-            "plasma.ions={N_V:0.02}",
-        ),
-        *("spectrum.min=1226", "spectrum.max=1250", "spectrum.bins=96"),
+        *("model.mass_loss_rate=1e-7Msun/yr", "model.v_terminal=2350km/s"),
+        *("plasma.ions={N_V:0.02}", "plasma.ion_exponents={N_V:0}"),
+        *("spectrum.min=1225", "spectrum.max=1250", "spectrum.bins=100"),
         f"telescope.observed={shared / 'reference/ostar/av377/av377_cos.dat.xz'}",
         *("telescope.radial_velocity=178km/s", "telescope.reddening=0.08"),
-        "telescope.mask=[[1238.6,1240.6],[1242.6,1243.8],[1250.2,1251.5]]",
-        "plasma.ion_exponents={N_V:0}",
+        *("telescope.hydrogen_column=2.3e21", "telescope.mask=[[1239.8,1241.2]]"),
+        "fit.windows=[[1226,1250]]",
         "fit.vary=[model.v_terminal,model.beta,model.turbulence,plasma.ions.N_V,"
-        "plasma.ion_exponents.N_V,telescope.hydrogen_column]",
+        "plasma.ion_exponents.N_V]",
         f"output.dir={tmp_path}",
     )
     fit = summary(tmp_path)["fit"]

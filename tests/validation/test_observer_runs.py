@@ -94,7 +94,8 @@ def test_error_bars_equal_the_scatter_between_seeds(spherical, name):
 def test_observers_of_a_focused_run_see_the_same(spherical):
     edges = HOT_WIND.spectrum.edges()
     window = Spectrum(min=edges[30], max=edges[60], bins=30, focus=True)
-    focused = replace(HOT_WIND, spectrum=window, seed=SEEDS, packets=200_000).run()
+    # A few heavy packets make the errors of a smaller run too uncertain for a χ².
+    focused = replace(HOT_WIND, spectrum=window, seed=SEEDS, packets=800_000).run()
     average, error = mean([result.columns() for result in spherical])
     for observer in range(3):
         seen = mean([focused.columns(observer)])

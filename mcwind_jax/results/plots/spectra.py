@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcwind_jax.constants import ANGSTROM, C_LIGHT
 from mcwind_jax.files import charts
 from mcwind_jax.files.ecsv import Columns
 from mcwind_jax.files.figures import COLOURS, GREY, drawing, panels, scaled
@@ -20,10 +19,8 @@ if TYPE_CHECKING:
 
 def plot_spectrum(run: Snapshot, spectrum: Columns, path: Path) -> None:
     curve = charts.Curve.of(spectrum)
-    frequency, density = run.photosphere.spectrum()
     wavelength = np.geomspace(curve.edges[0], curve.edges[-1], 1000)
-    at = C_LIGHT / ANGSTROM / wavelength
-    star = np.interp(at, frequency, density, left=0, right=0) * at / wavelength
+    star = run.photosphere.per_angstrom(wavelength)
     # Behind a thick envelope the star would dwarf the spectrum.
     shown = np.append(curve.values, min(star.max(), 2 * curve.values.max() or np.inf))
     with drawing(path) as figure:
