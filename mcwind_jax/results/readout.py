@@ -121,7 +121,11 @@ class Readout:
         if self.tardis:
             logger.info(f"Against TARDIS ({self.tardis.title}): {self.tardis.verdict}.")
         for index, sighting in self.sightings.items():
-            for finding in sighting.findings():
+            # A fit reports its own residuals, which allow for its continuum.
+            shown = (
+                replace(sighting, comparison=None) if "fit" in self.snapshot.summary else sighting
+            )
+            for finding in shown.findings():
                 logger.info(finding if index is None else f"Observer {index}: {finding}")
 
     @property
