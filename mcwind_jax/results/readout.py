@@ -1,6 +1,7 @@
 """The spectra and measurements that a snapshot holds, from which all outputs are made."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
