@@ -43,7 +43,7 @@ class Probes:
         """[steps, keys], each turned round if it must be to stay between these."""
 
         def fits(steps: np.ndarray) -> np.ndarray:
-            return ((steps >= low) & (steps <= high)).all(axis=1)
+            return np.all((steps >= low) & (steps <= high), axis=1)
 
         steps = np.where(fits(self.along.T)[:, None], self.along.T, -self.along.T)
         if fits(steps).all():
