@@ -17,7 +17,7 @@ from mcwind_jax.errors import InputError
 from mcwind_jax.fitting.probes import Probes
 from mcwind_jax.fitting.target import Match, Target, Weights, whitening
 from mcwind_jax.fitting.trials import TRIAL_BATCHES, Trials
-from mcwind_jax.fitting.verdict import Solution
+from mcwind_jax.fitting.verdict import Optimum
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +26,8 @@ logger = logging.getLogger(__name__)
 _REGION, _PROBES_PER_REGION = (0.2, 0.8), 6.0
 # A probe should change the spectrum by so many times its noise, or by this share of the misfit.
 _OVER_NOISE, _OF_MISFIT = 6.0, 0.25
+# At the end, by so many times the least change that counts.
+_OVER_LEAST = 3.0
 # In units of the noise: a change that is none.
 _NO_CHANGE = 1.7
 # While the model is far off, its misfit times this adds to every error. Else the few points with
@@ -82,6 +84,8 @@ class Search:
             # Derivatives from one side serve until they lead nowhere.
             slopes, gain, least, noise = self._linearised(central=stalled > 0)
             if gain < least and not self.trials.iterates:
+                change = max(_OVER_NOISE * noise, _OVER_LEAST * np.sqrt(least))
+                self._probes = self._probes.shortened(slopes, change)
                 slopes, gain, least, noise = self._linearised(central=True)
             self.converged = self.steps > 1 and gain < least
             if not self.converged:
@@ -131,7 +135,7 @@ class Search:
             least_squares(trial, 0 * start, lambda _: slopes, bounds, x_scale=self._region)
         return self.x is not start
 
-    def polished(self, batches: int) -> Solution:
+    def polished(self, batches: int) -> Optimum:
         """The last place, after a linear step from a model with less noise."""
         slopes, match, share = self.slopes(central=not self.trials.iterates), self.match, 1.0
         if self.converged and not self.trials.iterates:
@@ -140,7 +144,7 @@ class Search:
         step = self._newton_step(weighted(slopes), weighted(match.residual))
         x = self.x + step if self.converged else self.x
         idle = self._idle(slopes, match.noise / np.sqrt(share))
-        return Solution(x, slopes, weighted(weighted(slopes)), match.noise, idle)
+        return Optimum(x, slopes, weighted(weighted(slopes)), match.noise, idle)
 
     def slopes(self, central: bool, downhill: bool = False) -> np.ndarray:
         """[points, keys] of the residuals at `x`; one-sided at a bound or an invalid model.

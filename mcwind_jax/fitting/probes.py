@@ -39,6 +39,11 @@ class Probes:
             along[np.ix_(noisy, noisy)] = axes.T * lengths
         return Probes(along, apart, noisy)
 
+    def shortened(self, slopes: np.ndarray, change: float) -> "Probes":
+        """Resized, if one is twice too long: that blunts a sharp edge, and widens the errors."""
+        new = self.resized(slopes, change)
+        return new if (new.apart < self.apart / 2).any() else self
+
     def within(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """[steps, keys], each turned round if it must be to stay between these."""
 

@@ -19,7 +19,7 @@ _UNLIKELY, _CORRELATED = 1e-3, 0.95
 
 
 @dataclass(frozen=True)
-class Solution:
+class Optimum:
     """Where a search ended."""
 
     x: np.ndarray
@@ -52,7 +52,7 @@ class Verdict:
 
     @staticmethod
     def of(
-        keys: list[VariedKey], found: Solution, match: Match, target: Target, continuum: np.ndarray
+        keys: list[VariedKey], found: Optimum, match: Match, target: Target, continuum: np.ndarray
     ) -> "Verdict":
         """Linear errors, from the noise of the data and the model. `match` is the best model's."""
         x, slopes = found.x, found.slopes

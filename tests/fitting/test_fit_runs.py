@@ -96,10 +96,11 @@ def test_a_damaged_journal_is_refused(whole, tmp_path, capsys, damage):
 
 def test_the_likelihood_falls_as_the_fits_errors_say(command, whole):
     fit = summary(whole[0])["fit"]
+    best, error = (np.array(list(fit[name].values())) for name in ("values", "errors"))
     likelihood = mc.Simulation(
-        model=mc.BetaWind(shells=30),
+        model=mc.BetaWind(shells=30, v_terminal=best[0]),
         star=mc.Star(temperature=40000),
-        plasma=mc.GroundState(ions={"C_IV": 1.5e-4}),
+        plasma=mc.GroundState(ions={"C_IV": best[1]}),
         transport=mc.Transport(line_mode="scatter", electron_scattering=False),
         spectrum=mc.Spectrum(
             line="C_IV", min=1525, max=1575, bins=40, source_packets=32000, rays=1024
@@ -109,9 +110,8 @@ def test_the_likelihood_falls_as_the_fits_errors_say(command, whole):
         ),
         fit=mc.Fit(vary=list(TRUTH)),
     ).likelihood()
-    best, error = (np.array(list(fit[name].values())) for name in ("values", "errors"))
     assert likelihood(best) == likelihood(best) == pytest.approx(-fit["chi2"] / 2, abs=10)
     valley = error * np.array(list(fit["correlations"]["model.v_terminal"].values()))
     aside = [likelihood(best + side * valley) for side in (-8, 8)]
-    assert likelihood(best) - np.mean(aside) == pytest.approx(32, rel=0.6)
+    assert likelihood(best) - np.mean(aside) == pytest.approx(32, rel=0.4)
     assert likelihood([1e6, 1e-4]) == likelihood([1.8e8, 2.0]) == -np.inf
