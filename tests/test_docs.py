@@ -132,7 +132,7 @@ def try_command(step, folder):
         line = ["spectrum.line=Halpha"] * step.has("spectrum.line=")
         words = [word for word in step.arguments if not word.startswith("spectrum.line=")]
         step = replace(step, arguments=words + line)
-    if step.has("restart=", "-h", "--help", "--cfg"):
+    if step.has("reuse=", "restart=", "-h", "--help", "--cfg"):
         run_command(step, "output.plots=false")
         return
     look_at_command(step, folder)

@@ -159,7 +159,7 @@ def test_a_run_may_follow_a_look_and_has_the_promised_summary():
 def test_typed_values_replace_those_of_the_config(capsys):
     mixture = ["model.abundances={H:0.5,He:0.5}", "model.abundances={He:1}"]
     run(*SUPERNOVA, *mixture, "--help")
-    assert "abundances:\n      He: 1\n    temperature" in capsys.readouterr().out
+    assert "abundances:\n      He: 1\n    density_scale" in capsys.readouterr().out
     run(*SUPERNOVA, "star.temperature=9000", "packets=100", "output.dir=run")
     star = load_fields("run", [])["config"]["star"]
     assert (star["temperature"], star["luminosity"]) == (9000, None)

@@ -36,7 +36,7 @@ def test_a_trace_is_kept_until_the_code_changes_and_is_made_again_if_damaged(tmp
     def in_a_new_process():
         monkeypatch.setattr(compiling, "_compiled", {})
         arguments = (Vector(*np.array([2.0, 3.0, 6.0])),)
-        assert compiling.compiled(length, arguments, jax.devices()[0])(*arguments) == [7.0]
+        assert compiling.compiled(length, arguments, jax.devices()[0])(*arguments) == 7.0
         return len(traced)
 
     monkeypatch.setattr(compiling, "traces", (tmp_path, True))
@@ -55,4 +55,4 @@ def test_no_trace_is_kept_of_a_users_own_class(tmp_path, monkeypatch):
 
     monkeypatch.setattr(compiling, "traces", (tmp_path, True))
     doubled = compiling.compiled(lambda own: 2 * own.value, (Own(np.ones(())),), jax.devices()[0])
-    assert doubled(Own(np.ones(()))) == [2.0] and not list(tmp_path.iterdir())
+    assert doubled(Own(np.ones(()))) == 2.0 and not list(tmp_path.iterdir())
