@@ -186,9 +186,11 @@ class Search:
     def _idle(self, slopes: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The keys whose effect, with the others fitted anew, is no more than the model's noise."""
         slopes, noise = map(self._weights(floor=False), (slopes, noise))
-        valleys = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(self.x)))
-        effect, doubt = (np.linalg.norm(a @ valleys, axis=0) for a in (slopes, self._slope_noise))
-        return effect <= _NO_CHANGE * np.linalg.norm(noise) * doubt
+        blur = np.linalg.norm(noise) * self._slope_noise
+        # With the blur, a key that does nothing cannot seem to make up for another by going far.
+        valleys = np.linalg.inv(slopes.T @ slopes + blur.T @ blur + 1e-6 * np.eye(len(self.x)))
+        effect, doubt = (np.linalg.norm(a @ valleys, axis=0) for a in (slopes, blur))
+        return effect <= _NO_CHANGE * doubt
 
     @property
     def _freedom(self) -> int:
@@ -228,6 +230,7 @@ class Search:
     def _report(self) -> None:
         pairs = zip(self.trials.keys, self.values(self.x), strict=True)
         mean = np.mean(self.match.residual**2)
-        misfit = f"χ²/n = {mean:.4g}" if self.target.has_errors else f"rms {np.sqrt(mean):.2%}"
+        rms = f"rms {np.sqrt(mean):.2%} of the mean flux"
+        misfit = f"χ²/n = {mean:.4g}" if self.target.has_errors else rms
         where = ", ".join(f"{key.name} = {key.shown(value)}" for key, value in pairs)
         logger.info(f"Fit, step {self.steps}: {misfit} at {where}.")
