@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcwind_jax.files.png import png_bytes
 from mcwind_jax.files.replacing import replacing
 
 if TYPE_CHECKING:
@@ -84,12 +85,8 @@ def saving_meanwhile() -> Iterator[None]:
 
 
 def _save_png(pixels: Any, path: Path | str) -> None:
-    from matplotlib.image import imsave
-
     with replacing(path) as draft:
-        imsave(
-            draft, pixels, format="png", dpi=_STYLE["figure.dpi"], pil_kwargs={"compress_level": 1}
-        )
+        draft.write_bytes(png_bytes(np.asarray(pixels), _STYLE["figure.dpi"]))
 
 
 def panels(
