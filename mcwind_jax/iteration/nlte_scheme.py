@@ -46,8 +46,8 @@ from mcwind_jax.transport.starlight import Importance, make_source
 logger = logging.getLogger(__name__)
 
 _ITERATIONS, _PACKETS_PER_CELL = 30, 100
-# For each ion that can be ionised, up to three: the higher its edge, the fewer packets reach it.
-_PACKETS_PER_ION = 400_000
+# By the ions that can be ionised, up to three: the higher an edge, the fewer packets reach it.
+_PACKETS_BY_IONS = (0, 200_000, 800_000, 1_200_000)
 # In 3D a packet counts in every cell that it crosses, so their number goes as cells^(2/3).
 _PACKETS_PER_COLUMN, _FEWEST_IN_3D = 600, 250_000
 # Samples summed over a cell's bins. With fewer than the second, it leans on its earlier field.
@@ -103,7 +103,7 @@ class NLTEScheme:
 
     def defaults(self) -> tuple[int, int]:
         ions, cells = len(self.gas.edges_of(0)), len(self.gas.rows)
-        packets = max(_PACKETS_PER_ION * min(ions, 3), _PACKETS_PER_CELL * cells)
+        packets = max(_PACKETS_BY_IONS[min(ions, 3)], _PACKETS_PER_CELL * cells)
         if self.gas.model.mesh.dimension == 3:
             # The metals take three times as many as H and He, as they do in 1D beside H alone.
             packets = max(_FEWEST_IN_3D, _PACKETS_PER_COLUMN * round(cells ** (2 / 3)))
