@@ -73,8 +73,8 @@ def populations_of(state: PlasmaState, atoms: AtomicData) -> Populations:
         np.divide(state.level_density, levels.weight, out=table[:-1])
         return TabulatedLevels(table)
     assert state.excitation is not None
-    partition = state.excitation.partition(atoms, state.t_rad, state.dilution)
     scale = kernel_table(cells + 1, len(atoms.ground_level), np.float64)
+    partition = state.excitation.partition(atoms, state.t_rad, state.dilution, out=scale[:-1])
     partition[partition <= 1e-100] = np.inf
     np.divide(state.ion_density, partition, out=scale[:-1])
     return BoltzmannLevels(

@@ -166,12 +166,13 @@ class Rectilinear:
         return self.points or tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
 
     def centres(self) -> np.ndarray:
-        points = every_point(self.axes())
+        axes = self.axes()
         if self.coordinates != "spherical":
-            return _in_space(points.T)
-        r, theta, phi = points[0], points[1], points[2] if self.dimension == 3 else 0.0
+            return _in_space(every_point(axes).T)
+        r, theta, phi = np.ix_(*axes[:2], axes[2] if self.dimension == 3 else np.zeros(1))
         r_cyl = r * np.sin(theta)
-        return np.column_stack([r_cyl * np.cos(phi), r_cyl * np.sin(phi), r * np.cos(theta)])
+        xyz = np.broadcast_arrays(r_cyl * np.cos(phi), r_cyl * np.sin(phi), r * np.cos(theta))
+        return np.stack(xyz, axis=-1).reshape(-1, 3)
 
     def volumes(self, r_min: float = 0.0, r_max: float = np.inf) -> np.ndarray:
         if self.coordinates != "spherical":

@@ -272,6 +272,7 @@ class GroundState(Plasma):
         in_term = levels.metastable.astype(bool) & (levels.energy < _GROUND_TERM_WIDTH)
         in_term[atoms.ground_level] = True
         partition = np.add.reduceat(levels.weight * in_term, atoms.ground_level)[None]
+        fractions, rest = (np.broadcast_to(a, (len(nuclei), a.shape[1])) for a in (fractions, rest))
 
         def ladders(rows: slice) -> ionisation.Ladders:
             ratio = ionisation.log_saha(ions, partition, field.t_rad[rows])
@@ -304,7 +305,7 @@ class GroundState(Plasma):
         return fractions / np.maximum(sums, 1)[:, ionisation.element_of_ion(atoms.ions)], 1 - sums
 
     def _fractions(self, model: Model, atoms: AtomicData) -> tuple[np.ndarray, np.ndarray]:
-        """The given fractions [cells, ions], and which ions have one."""
+        """The given fractions [cells or 1, ions], and which ions have one."""
         names = atoms.ion_names
         given: dict[str, np.ndarray | float] = {**model.ion_fractions, **self.ions}
         if not given:
@@ -312,7 +313,8 @@ class GroundState(Plasma):
                 "plasma=ground_state has no ion fractions. Give them as plasma.ions={C_IV:0.01}, "
                 "or as columns of the model such as C_IV."
             )
-        fractions = np.zeros((len(model.density), len(names)))
+        varies = model.ion_fractions or self.ion_exponents
+        fractions = np.zeros((len(model.density) if varies else 1, len(names)))
         for name, share in given.items():
             symbol = name.partition("_")[0]
             if name in names:

@@ -38,15 +38,21 @@ class Excitation:
         """[cells, levels]"""
         return _boltzmann_weights(atoms, t_rad) * (self.full + self.diluted * dilution[:, None])
 
-    def partition(self, atoms: AtomicData, t_rad: np.ndarray, dilution: np.ndarray) -> np.ndarray:
+    def partition(
+        self,
+        atoms: AtomicData,
+        t_rad: np.ndarray,
+        dilution: np.ndarray,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The sum of the weights, [cells, ions]."""
         if len(t_rad) <= _PARTITION_NODES:
             full, diluted = self._sums(atoms, t_rad)
-            return full + diluted * dilution[:, None]
+            return np.add(full, diluted * dilution[:, None], out=out)
         nodes = np.geomspace(t_rad.min(), t_rad.max() * (1 + 1e-6), _PARTITION_NODES)
         full, diluted = self._sums(atoms, nodes)
         slopes = np.diff([full, diluted], axis=1)
-        total = np.empty((len(t_rad), full.shape[1]))
+        total = np.empty((len(t_rad), full.shape[1])) if out is None else out
         for rows in chunks(*total.shape):
             place = np.interp(t_rad[rows], nodes, np.arange(len(nodes)))
             below = np.minimum(place.astype(int), len(nodes) - 2)
