@@ -16,6 +16,8 @@ from mcwind_jax.errors import InputError
 _CGROUP, _DEVICES = Path("/sys/fs/cgroup"), Path("/dev")
 # The files that hold a quota and its period, in cgroup v2 and in v1.
 _CPU_QUOTAS = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
+# Each client maps its own copy of the kernel, and a process may hold only so many mappings.
+_MOST_CLIENTS = 24
 
 
 def usable_cores() -> set[int]:
@@ -83,14 +85,15 @@ def _open_own_device_only(kind: str, place_on_node: int) -> None:
 
 
 def thread_devices(device: Any, threads: int, long_pass: bool) -> list[Any]:
-    """On a CPU, a client for each thread of a long pass.
+    """On a CPU, a client for each of the first threads of a long pass.
 
     The devices of `jax_num_cpu_devices` share one pool, in which a batch's loops hop between
     cores. That is slower by more than a tenth: see docs/performance.md.
     """
     if device.platform != "cpu" or threads == 1 or not long_pass:
         return [device] * threads
-    return [_private_cpu(thread) or device for thread in range(threads)]
+    private = [_private_cpu(thread) or device for thread in range(min(threads, _MOST_CLIENTS))]
+    return private + [device] * (threads - len(private))
 
 
 @functools.cache

@@ -20,6 +20,8 @@ from mcwind_jax.transport.compiler import compiler_options
 
 _PACKAGE = Path(__file__).parents[1]
 _DIGEST_BYTES = 32
+# A kernel takes about a thousand memory mappings. Linux allows 65,530, past which XLA crashes.
+_MOST_MAPPINGS = 40_000
 
 _lock = threading.Lock()
 _compiled: dict[Any, Callable] = {}
@@ -41,6 +43,7 @@ def compiled(
     signature = (function, device, structure, shapes)
     with _lock:
         if signature not in _compiled:
+            _make_room()
             sizes = [part.num_leaves for part in structure.children()]
             given = np.flatnonzero(np.isin(np.repeat(range(len(sizes)), sizes), donated)).tolist()
             with jax.default_device(device):
@@ -48,7 +51,15 @@ def compiled(
                 lowered = jax.jit(flat, donate_argnums=given).lower(*leaves)
             run = lowered.compile(compiler_options(device.platform))
             _compiled[signature] = lambda *arguments: run(*jax.tree.leaves(arguments))
+        _compiled[signature] = _compiled.pop(signature)
         return _compiled[signature]
+
+
+def _make_room() -> None:
+    """Drops the kernels that have gone unused for longest."""
+    with suppress(OSError):
+        while _compiled and Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPPINGS:
+            del _compiled[next(iter(_compiled))]
 
 
 def forget_compiled() -> None:

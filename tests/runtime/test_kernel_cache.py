@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import jax
 import numpy as np
 
+from mcwind_jax.runtime.hardware import thread_devices
 from mcwind_jax.transport import compiling
 from mcwind_jax.transport.pytree import pytree
 from mcwind_jax.transport.vector import Vector
@@ -56,3 +59,29 @@ def test_no_trace_is_kept_of_a_users_own_class(tmp_path, monkeypatch):
     monkeypatch.setattr(compiling, "traces", (tmp_path, True))
     doubled = compiling.compiled(lambda own: 2 * own.value, (Own(np.ones(())),), jax.devices()[0])
     assert doubled(Own(np.ones(()))) == 2.0 and not list(tmp_path.iterdir())
+
+
+def test_unused_kernels_make_room_before_the_mappings_run_out(monkeypatch):
+    def mappings():
+        return len(Path("/proc/self/maps").read_text().splitlines())
+
+    def use(size):
+        compiling.compiled(jax.numpy.cumsum, (np.ones(size),), jax.devices()[0])
+
+    monkeypatch.setattr(compiling, "_compiled", {})
+    use(2)
+    before = mappings()
+    for size in range(3, 13):
+        use(size)
+    monkeypatch.setattr(compiling, "_MOST_MAPPINGS", limit := mappings())
+    for size in range(13, 43):
+        use(2)
+        use(size)
+    assert limit > before and mappings() < limit + (limit - before)
+    kept = [shapes[0][0] for *_, shapes in compiling._compiled]
+    assert (2,) in kept and (3,) not in kept
+
+
+def test_a_large_node_gets_few_copies_of_the_kernel():
+    devices = thread_devices(jax.devices()[0], 256, long_pass=True)
+    assert len(devices) == 256 and 1 < len(set(devices)) < 30
