@@ -21,6 +21,8 @@ ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests/reference"
 # One compiled kernel serves every test that uses this.
 SUPERNOVA = ["+experiment=tardis_compare", "grid=direct", "output.plots=false"]
+# Even on a fast machine, a run of these outlasts a pause of the test that is to interrupt it.
+SECONDS_OF_PACKETS = 40_000_003
 # No test waits this long unless something hangs.
 PATIENCE = 600
 

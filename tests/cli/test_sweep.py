@@ -10,6 +10,7 @@ from astropy.table import Table
 from mcwind_jax.cli.main import main
 from mcwind_jax.transport import compiling
 from tests.runs import (
+    SECONDS_OF_PACKETS,
     SUPERNOVA,
     assert_same_run,
     checkpointed_packets,
@@ -96,7 +97,7 @@ def test_jobs_that_share_a_folder_do_not_overwrite_each_other(tmp_path, capsys):
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds the job in /proc")
 def test_a_submitit_job_that_times_out_twice_ends_as_an_unbroken_one(tmp_path):
     """The test sends the warning that submitit sends before a time-out, and submitit requeues."""
-    words = [*SUPERNOVA, "packets=12000001", "threads=1", "checkpoint.every=0.05"]
+    words = [*SUPERNOVA, f"packets={SECONDS_OF_PACKETS}", "threads=1", "checkpoint.every=0.05"]
     job = tmp_path / "sweep/0"
     launcher = ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=9"]
     with started("-m", *words, *launcher, f"output.dir={job.parent}") as process:

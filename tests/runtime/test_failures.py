@@ -8,6 +8,7 @@ import time
 import pytest
 
 from tests.runs import (
+    SECONDS_OF_PACKETS,
     SUPERNOVA,
     after,
     assert_same_run,
@@ -34,7 +35,7 @@ def test_kills_change_nothing(straight, tmp_path, kills):
     run(*SUPERNOVA, f"packets={packets}", f"output.dir={tmp_path}")
     for kill in range(kills):
         done = checkpointed_packets(tmp_path)
-        packets = max(packets, done + 6_000_000)
+        packets = max(packets, done + SECONDS_OF_PACKETS)
         with started(f"restart={tmp_path}", f"packets={packets}", *OFTEN) as process:
             if kill % 4 == 3:
                 # Anywhere in its start: imports, lock, reading, the first write.
@@ -58,7 +59,7 @@ def test_kills_change_nothing(straight, tmp_path, kills):
 @pytest.mark.parametrize("fault", ["full", "read-only"])
 def test_a_failed_checkpoint_leaves_the_one_before(straight, tmp_path, fault):
     store = tmp_path / "run.zarr"
-    settings = [*SUPERNOVA, *OFTEN, "packets=2000003", f"output.dir={tmp_path}"]
+    settings = [*SUPERNOVA, *OFTEN, f"packets={SECONDS_OF_PACKETS}", f"output.dir={tmp_path}"]
     with started(*settings, program=BOUND_BY_PERMISSIONS) as process:
         wait_for(lambda: checkpointed_packets(tmp_path), process)
         if fault == "full":
@@ -71,4 +72,4 @@ def test_a_failed_checkpoint_leaves_the_one_before(straight, tmp_path, fault):
     assert errors.count("\n") == 1 and "Cannot write a checkpoint" in errors
     assert f"restart={tmp_path}" in errors
     run(f"restart={tmp_path}", "checkpoint.every=600")
-    assert_same_run(tmp_path, straight(2_000_003))
+    assert_same_run(tmp_path, straight(SECONDS_OF_PACKETS))

@@ -8,6 +8,7 @@ import pytest
 
 from mcwind_jax.snapshot import load_snapshot
 from tests.runs import (
+    SECONDS_OF_PACKETS,
     SUPERNOVA,
     assert_same_run,
     checkpointed_packets,
@@ -22,7 +23,7 @@ UNEVEN = [str(Path(__file__).with_name("uneven_ranks.py"))]
 
 
 def test_ranks_stop_on_a_signal_and_others_resume(straight, tmp_path):
-    packets = 6_000_011
+    packets = SECONDS_OF_PACKETS
     settings = [*SUPERNOVA, f"packets={packets}", "checkpoint.every=0.001"]
     with started(*settings, f"output.dir={tmp_path}", ranks=2) as process:
         wait_for(lambda: checkpointed_packets(tmp_path), process)
