@@ -104,7 +104,8 @@ def test_n_v_of_azv_377(shared, tmp_path):
     lyman_alpha = np.exp(-4.26e-20 * 2.3e21 / (points["wavelength"].data - 1215.67) ** 2)
     rms = np.sqrt(np.mean((points["residual"].data / points["continuum"].data * lyman_alpha) ** 2))
     print(fit["values"], f"rms {rms:.1%} of the star's continuum, {fit['rms']:.1%} behind Lyman α")
-    assert 1750e5 < fit["values"]["model.v_terminal"] < 2050e5 and rms < 0.08
+    assert 1750e5 < fit["values"]["model.v_terminal"] < 2050e5
+    assert fit["rms"] < 0.08 and rms < 0.08
 
 
 def test_the_density_of_cmfgens_wind_from_its_halpha(tmp_path):
