@@ -22,8 +22,9 @@ Weights = Callable[[np.ndarray], np.ndarray]
 class Match:
     """One model at the points."""
 
-    # The fitted polynomials; the model times them; and they times the model's mean in each window.
+    # The fitted polynomials.
     factor: np.ndarray
+    # The factor times the model, and times the model's mean in each window.
     model: np.ndarray
     level: np.ndarray
     # Data less model, over the errors; and how it answers to the model's own noise.

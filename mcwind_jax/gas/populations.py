@@ -74,9 +74,10 @@ def populations_of(state: PlasmaState, atoms: AtomicData) -> Populations:
         return TabulatedLevels(table)
     assert state.excitation is not None
     scale = kernel_table(cells + 1, len(atoms.ground_level), np.float64)
+    # In place: a second table of this size would cost a large model half a second.
     partition = state.excitation.partition(atoms, state.t_rad, state.dilution, out=scale[:-1])
     partition[partition <= 1e-100] = np.inf
-    np.divide(state.ion_density, partition, out=scale[:-1])
+    np.divide(state.ion_density, partition, out=partition)
     return BoltzmannLevels(
         scale,
         with_vacuum(1 / (K_BOLTZMANN * state.t_rad)),

@@ -42,7 +42,7 @@ def compiled(
     shapes = tuple((np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
     signature = (function, device, structure, shapes)
     with _lock:
-        if signature not in _compiled:
+        if (run := _compiled.pop(signature, None)) is None:
             _make_room()
             sizes = [part.num_leaves for part in structure.children()]
             given = np.flatnonzero(np.isin(np.repeat(range(len(sizes)), sizes), donated)).tolist()
@@ -50,9 +50,9 @@ def compiled(
                 flat = _traced(function, structure, shapes, device.platform)
                 lowered = jax.jit(flat, donate_argnums=given).lower(*leaves)
             run = lowered.compile(compiler_options(device.platform))
-            _compiled[signature] = lambda *arguments: run(*jax.tree.leaves(arguments))
-        _compiled[signature] = _compiled.pop(signature)
-        return _compiled[signature]
+        # Put back last, so that the kernels stand in the order of their use.
+        _compiled[signature] = run
+    return lambda *arguments: run(*jax.tree.leaves(arguments))
 
 
 def _make_room() -> None:

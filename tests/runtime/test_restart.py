@@ -145,15 +145,16 @@ def test_a_new_run_does_not_overwrite_results(finished, capsys):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
 def test_a_signal_leaves_a_checkpoint_a_spectrum_and_the_command(straight, tmp_path, number):
-    many = SECONDS_OF_PACKETS
-    with started(*SUPERNOVA, f"packets={many}", "threads=1", f"output.dir={tmp_path}") as process:
+    settings = [*SUPERNOVA, f"packets={SECONDS_OF_PACKETS}", "threads=1", f"output.dir={tmp_path}"]
+    with started(*settings) as process:
         wait_for((tmp_path / "run.zarr").exists, process)
         process.send_signal(number)
         output, errors = ended(process)
     assert number.name in output and f"restart={tmp_path}" in output and not errors
-    assert 0 < summary(tmp_path)["packets"] < many and (tmp_path / "spectrum.ecsv").exists()
+    assert 0 < summary(tmp_path)["packets"] < SECONDS_OF_PACKETS
+    assert (tmp_path / "spectrum.ecsv").exists()
     run(f"restart={tmp_path}")
-    assert_same_run(tmp_path, straight(many))
+    assert_same_run(tmp_path, straight(SECONDS_OF_PACKETS))
 
 
 def test_a_running_job_can_be_read_but_not_joined(tmp_path, capsys):
